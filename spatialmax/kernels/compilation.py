@@ -1,0 +1,41 @@
+"""How every kernel is compiled: on first use, cached on disk, with a notice."""
+
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from numba.core import event
+
+# No "nnan" or "ninf": missing values and impossible points travel as NaN and infinity.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function. Numba caches beside the source, or per user if that is read-only."""
+    return numba.njit(cache=True, **_OPTIONS)(function)
+
+
+def step(function: Callable[..., Any]) -> Any:
+    """Compile a small function that only kernels call, into its callers."""
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(
+        function
+    )
+
+
+class _CompilationNotice(event.Listener):
+    """Numba raises this event only when the cache has missed."""
+
+    given = False
+
+    def on_start(self, started: Any) -> None:
+        module = started.data["dispatcher"].py_func.__module__
+        if not self.given and module.startswith("spatialmax."):
+            self.given = True
+            print("spatialmax is compiling its kernels; later runs reuse them.", file=sys.stderr)
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompilationNotice())
