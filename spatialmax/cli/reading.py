@@ -1,0 +1,51 @@
+"""The options that tell a command how to read its data files."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+# Each name is also a keyword of read_maxima and read_daily.
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "variable": {"metavar": "NAME", "help": "The column, archive element or NetCDF variable."},
+    "units": {"metavar": "TEXT", "help": "The values' units, where the file states none."},
+    "layout": {
+        "type": click.Choice(["long", "wide"]),
+        "help": "long: one column of values; wide: a column for each station.",
+    },
+    "columns": {
+        "multiple": True,
+        "metavar": "ROLE=NAME",
+        "help": "The column that is station, year, date, lon, lat, x, y, elevation or name.",
+    },
+    "missing": {"multiple": True, "metavar": "CODE", "help": "A code for a missing value."},
+    "decimal": {"type": click.Choice([".", ","]), "help": "The decimal mark."},
+    "date_order": {"type": click.Choice(["dmy", "mdy", "ymd"]), "help": "How to read 01/02/2024."},
+    "encoding": {"metavar": "NAME", "help": "The text encoding, such as cp1252 or cp949."},
+    "sheet": {"metavar": "NAME", "help": "The sheet of a workbook."},
+    "crs": {"metavar": "CRS", "help": "The coordinate system of x and y, such as EPSG:2056."},
+}
+
+
+def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the reader options to a command, which gets those given as one dict, ``reading``."""
+
+    @functools.wraps(command)
+    def gathered(*arguments: Any, **options: Any) -> Any:
+        given = {name: options.pop(name) for name in _OPTIONS}
+        reading = {name: value for name, value in given.items() if value not in (None, ())}
+        if "columns" in reading:
+            reading["columns"] = _roles(reading["columns"])
+        return command(*arguments, reading=reading, **options)
+
+    for name, settings in reversed(_OPTIONS.items()):
+        gathered = click.option("--" + name.replace("_", "-"), **settings)(gathered)
+    return gathered
+
+
+def _roles(settings: tuple[str, ...]) -> dict[str, str]:
+    pairs = [setting.partition("=") for setting in settings]
+    if not all(role and name for role, _, name in pairs):
+        raise click.BadParameter("write ROLE=NAME, such as station=Gauge.", param_hint="--columns")
+    return {role.strip(): name.strip() for role, _, name in pairs}
