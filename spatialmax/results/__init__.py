@@ -1,0 +1,1 @@
+"""The fit, its storage, and what is computed from it."""

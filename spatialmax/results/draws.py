@@ -1,0 +1,224 @@
+"""From a fit's posterior draws to GEV parameters, distributions and summaries."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from spatialmax.arrays import Floats
+from spatialmax.errors import InputError
+from spatialmax.margins.gev import GEVParameters
+from spatialmax.sites import Places
+
+if TYPE_CHECKING:
+    from spatialmax.results.fit import Fit
+
+SUFFIXES = ("", "_lower", "_upper", "_sd")
+
+
+def select_draws(fit: Fit, n: int | None) -> xr.Dataset:
+    """At most ``n`` draws, evenly spaced over all chains, along the dimension ``sample``."""
+    if n is not None and not (isinstance(n, int | np.integer) and n >= 1):
+        raise InputError(f"The number of draws must be a whole number of 1 or more, not {n!r}.")
+    length = fit.posterior.sizes["draw"]
+    total = fit.posterior.sizes["chain"] * length
+    count = total if n is None else min(n, total)
+    chain, draw = np.divmod(np.arange(count) * total // count, length)
+    chosen = fit.posterior.isel(
+        chain=xr.Variable("sample", chain), draw=xr.Variable("sample", draw)
+    )
+    return chosen.transpose("sample", ...)
+
+
+def places_for(fit: Fit, at: Any) -> Places:
+    """The places meant by ``at``; None means those of the fit."""
+    if isinstance(at, Places):
+        return at
+    return Places.of(fit.data if at is None else at, fit._frame)
+
+
+def resolve_year(fit: Fit, year: float | None) -> float:
+    """The year asked for, or the last one of the data."""
+    if year is None:
+        return fit.data["year"].values.max().item()
+    if isinstance(year, bool) or not isinstance(year, Real) or not math.isfinite(year):
+        raise InputError(f"The year must be one number such as 2024, not {year!r}.")
+    return int(year) if year == int(year) else float(year)
+
+
+def covariate_names(fit: Fit) -> list[str]:
+    """What the formulas of the margins use."""
+    if fit._predictor is None:
+        return []
+    return list(dict.fromkeys([*fit._predictor.site_covariates, *fit._predictor.year_covariates]))
+
+
+def covariate_table(
+    fit: Fit, places: Places, year: float | None, covariates: Mapping[str, Any] | None = None
+) -> pd.DataFrame:
+    """A row a place, with all that the formulas use.
+
+    A covariate is taken from ``covariates``, else from the places, else from the fitted data.
+    """
+    year, given, needed = resolve_year(fit, year), dict(covariates or {}), covariate_names(fit)
+    for name, value in given.items():
+        if name == "year" or name not in needed:
+            others = ", ".join(other for other in needed if other != "year") or "it has none"
+            raise InputError(f"'{name}' is not a covariate that can be set in this fit ({others}).")
+        if np.ndim(value) != 0 or pd.isna(value):
+            raise InputError(f"Give one value for the covariate '{name}', not {value!r}.")
+    table = places.table[[name for name in needed if name in places.table]].assign(year=year)
+    for name in needed:
+        if name in given:
+            table[name] = given[name]
+        elif name not in table:
+            table[name] = _look_up(fit, name, places, year)
+    return table
+
+
+def _look_up(fit: Fit, name: str, places: Places, year: float) -> Any:
+    values = fit.data[name]
+    if "site" in values.dims:
+        index = _station_index(fit, places)
+        if index is None:
+            raise InputError(
+                f"The places have no '{name}', which the fit's formulas use: add a variable or "
+                "column of that name to them."
+            )
+        values = values.isel(site=index)
+    if "year" in values.dims:
+        found = np.flatnonzero(np.abs(fit.data["year"].values - year) < 1e-6)
+        if not found.size:
+            raise InputError(
+                f"The data hold no '{name}' for {year}: choose one of their years, or give it as "
+                f"covariates={{'{name}': VALUE}} (--covariate {name}=VALUE)."
+            )
+        values = values.isel(year=found[0])
+    return values.values if values.ndim else values.item()
+
+
+def _station_index(fit: Fit, places: Places) -> Any:
+    """Where these places stand among the fitted stations; None unless all are stations."""
+    if len(places) > fit.data.sizes["site"]:
+        return None
+    index = fit.data.indexes["site"].get_indexer(pd.Index(places.labels))
+    if (index < 0).any():
+        return None
+    if fit._positions is None or np.allclose(fit._frame.positions(places), fit._positions[index]):
+        return index
+    return None
+
+
+def margins_at(
+    fit: Fit,
+    draws: xr.Dataset,
+    places: Places,
+    year: float | None,
+    rng: np.random.Generator,
+    *,
+    joint: bool = False,
+    covariates: Mapping[str, Any] | None = None,
+) -> GEVParameters:
+    """The GEV parameters over (sample, place). ``joint`` makes kriged fields whole surfaces."""
+    table = covariate_table(fit, places, year, covariates)
+    if fit._predictor is None:
+        return unit_frechet((draws.sizes["sample"], len(places)))
+    positions = None if fit._frame is None else fit._frame.positions(places)
+    return fit._predictor.predict(draws, table, positions, rng, joint=joint)
+
+
+def margins_at_data(fit: Fit, draws: xr.Dataset) -> GEVParameters:
+    """The GEV parameters of the observations, broadcastable to (sample, year, site)."""
+    if fit._predictor is None:
+        return unit_frechet((draws.sizes["sample"], 1, 1))
+    return fit._predictor.at_data(draws, fit.data)
+
+
+def unit_frechet(shape: tuple[int, ...]) -> GEVParameters:
+    ones = np.ones(shape)
+    return GEVParameters(ones, ones, ones, False)
+
+
+def gumbel_residuals(fit: Fit, draws: xr.Dataset) -> Floats:
+    """The data on the unit Gumbel scale, over (sample, year, site); NaN where missing."""
+    return margins_at_data(fit, draws).to_gumbel(fit.data["maxima"].values[None])
+
+
+def distribution_of(fit: Fit, draw: xr.Dataset, positions: Floats | None = None) -> Any:
+    """One draw's dependence, at the sites that it was fitted on or at other ``positions``."""
+    model = fit._model
+    values = {
+        name: draw[name].values if draw[name].ndim else float(draw[name])
+        for name in model.values(np.zeros(model.size))
+    }
+    return model.distribution(values, positions)
+
+
+def require_probability(probability: float) -> None:
+    if not (isinstance(probability, Real) and 0 < probability < 1):
+        raise InputError(
+            f"The interval's probability must lie between 0 and 1, such as 0.95, not {probability}."
+        )
+
+
+def interval_attributes(probability: float) -> dict[str, Any]:
+    return {"interval_kind": "equal-tailed", "interval_probability": float(probability)}
+
+
+def statistics(values: Floats, probability: float) -> Floats:
+    """The median, the interval's ends and the sd along the first axis, in that order."""
+    # One vectorised sort of contiguous rows is several times faster than np.quantile.
+    ordered = np.array(np.moveaxis(values, 0, -1), dtype=float, order="C")
+    ordered.sort(axis=-1)
+    last = ordered.shape[-1] - 1
+    rows = []
+    with np.errstate(invalid="ignore"):
+        for share in (0.5, (1 - probability) / 2, (1 + probability) / 2):
+            below, above = (
+                ordered[..., math.floor(share * last)],
+                ordered[..., math.ceil(share * last)],
+            )
+            between = below + (share * last % 1) * (above - below)
+            rows.append(np.where(below == above, below, between))
+        rows.append(ordered.std(axis=-1, ddof=min(1, last)))
+    return np.where(np.isnan(ordered[..., -1]), np.nan, np.stack(rows))
+
+
+def describe(name: str, attributes: Mapping[Any, Any], probability: float) -> dict[str, dict]:
+    """The attributes of a quantity's four summaries, by variable name."""
+    what = attributes.get("long_name", name.replace("_", " "))
+    shared = {**attributes, **interval_attributes(probability)}
+    interval = f"the {100 * probability:g} % credible interval of the {what}"
+    others = " ".join(name + suffix for suffix in SUFFIXES[1:])
+    return {
+        name: {**shared, "long_name": what, "statistic": "posterior median",
+               "ancillary_variables": others},
+        f"{name}_lower": {**shared, "long_name": f"lower end of {interval}"},
+        f"{name}_upper": {**shared, "long_name": f"upper end of {interval}"},
+        f"{name}_sd": {**attributes, "long_name": f"posterior standard deviation of the {what}"},
+    }  # fmt: skip
+
+
+def summarise(name: str, values: xr.DataArray, probability: float = 0.95) -> xr.Dataset:
+    """``name`` (the median), ``name_lower``, ``name_upper`` and ``name_sd`` over ``sample``."""
+    require_probability(probability)
+    values = values.transpose("sample", ...)
+    template = values.isel(sample=0).drop_vars(
+        [key for key, coordinate in values.coords.items() if "sample" in coordinate.dims]
+    )
+    described = describe(name, values.attrs, probability)
+    rows = statistics(values.values, probability)
+    return xr.Dataset(
+        {
+            key: (template.dims, row, attributes)
+            for (key, attributes), row in zip(described.items(), rows, strict=True)
+        },
+        coords=template.coords,
+        attrs=interval_attributes(probability),
+    )
