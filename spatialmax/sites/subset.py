@@ -1,0 +1,50 @@
+"""Choose the sites that dependence is fitted on when there are too many."""
+
+import numpy as np
+
+from spatialmax.arrays import Floats, Integers
+from spatialmax.errors import InputError
+
+
+def choose_subset(positions: Floats, size: int) -> Integers:
+    """Sorted indices of ``size`` sites that have both near and far pairs.
+
+    Far pairs tell the range; near ones tell the nugget and the smoothness. Half the sites are
+    spread out, each as far as possible from those before it. The others are their companions,
+    at distances that rise geometrically from the nearest neighbour's to half the spacing of the
+    spread sites. No randomness is used.
+
+    >>> line = np.column_stack([np.arange(100.0), np.zeros(100), np.zeros(100)])
+    >>> choose_subset(line, 4).tolist()
+    [0, 24, 48, 49]
+    """
+    if size < 2:
+        raise InputError(f"Dependence needs at least 2 sites, not {size}: ask for more.")
+    if size >= len(positions):
+        return np.arange(len(positions))
+    anchors, spacing = _spread(positions, (size + 1) // 2)
+    free = np.ones(len(positions), bool)
+    free[anchors] = False
+    for anchor, share in zip(anchors, np.linspace(0, 1, size // 2), strict=False):
+        distance = np.linalg.norm(positions - positions[anchor], axis=1)
+        candidates = np.flatnonzero(free & (distance > 0))
+        if candidates.size == 0:
+            free[np.argmax(free)] = False
+            continue
+        nearest = distance[candidates].min()
+        wanted = nearest ** (1 - share) * max(spacing / 2, nearest) ** share
+        free[candidates[np.abs(distance[candidates] - wanted).argmin()]] = False
+    return np.flatnonzero(~free)
+
+
+def _spread(positions: Floats, count: int) -> tuple[list[int], float]:
+    """Farthest-point sampling from the centre, and the smallest gap between the chosen."""
+    chosen = [int(np.linalg.norm(positions - positions.mean(axis=0), axis=1).argmin())]
+    gap = np.full(len(positions), np.inf)
+    spacing = 0.0
+    while len(chosen) < count:
+        gap = np.minimum(gap, np.linalg.norm(positions - positions[chosen[-1]], axis=1))
+        gap[chosen[-1]] = -1
+        chosen.append(int(gap.argmax()))
+        spacing = float(gap.max())
+    return chosen, spacing
