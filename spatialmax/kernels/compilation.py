@@ -9,6 +9,8 @@ from numba.core import event
 
 # No "nnan" or "ninf": missing values and impossible points travel as NaN and infinity.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+# Without numba's runtime, passing an array costs no reference counting.
+_INNER: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -17,10 +19,13 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 
 def step(function: Callable[..., Any]) -> Any:
-    """Compile a small function that only kernels call, into its callers."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(
-        function
-    )
+    """Compile a small function into the kernels that call it. It may not allocate."""
+    return numba.njit(forceinline=True, **_INNER, **_OPTIONS)(function)
+
+
+def stage(function: Callable[..., Any]) -> Any:
+    """Compile a larger function that only kernels call. It may not allocate."""
+    return numba.njit(**_INNER, **_OPTIONS)(function)
 
 
 class _CompilationNotice(event.Listener):

@@ -1,0 +1,239 @@
+"""Explicit SIMD for numba: a value that holds one number in each of several lanes.
+
+Lanes take ``+ - * /``, ``abs`` and comparisons, mixed freely with scalars. A register's worth is
+8 doubles or 16 singles; LLVM splits that where the processor's registers are narrower.
+`as_lanes` views an array whose last axis has that length as an array of lanes.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.imputils import impl_ret_borrowed
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.np.arrayobj import make_array, populate_array
+
+from spatialmax.kernels.compilation import step
+
+WIDTH = 8
+SINGLE_WIDTH = 16
+
+
+class LanesType(types.Type):
+    def __init__(self, element: Any, width: int) -> None:
+        self.element, self.width = element, width
+        super().__init__(f"Lanes({element}, {width})")
+
+
+@register_model(LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: LanesType) -> None:
+        element = manager.lookup(lanes.element).get_value_type()
+        super().__init__(manager, lanes, ir.VectorType(element, lanes.width))
+
+
+_DOUBLES = LanesType(types.float64, WIDTH)
+_SINGLES = LanesType(types.float32, SINGLE_WIDTH)
+_BITS = ir.VectorType(ir.IntType(64), WIDTH)
+
+
+def _lanes_among(*operands: Any) -> Any:
+    return next((operand for operand in operands if isinstance(operand, LanesType)), None)
+
+
+def _widen(context: Any, builder: Any, value: Any, given: Any, lanes: LanesType) -> Any:
+    """The value as lanes, repeating it if it is a scalar."""
+    if isinstance(given, LanesType):
+        return value
+    blank = ir.Constant(context.get_value_type(lanes), ir.Undefined)
+    scalar = context.cast(builder, value, given, lanes.element)
+    first = builder.insert_element(blank, scalar, ir.IntType(32)(0))
+    zeros = ir.Constant(ir.VectorType(ir.IntType(32), lanes.width), None)
+    return builder.shuffle_vector(first, blank, zeros)
+
+
+def _call_llvm(builder: Any, name: str, value: Any) -> Any:
+    bits = 64 if value.type.element == ir.DoubleType() else 32
+    function = cgutils.get_or_insert_function(
+        builder.module,
+        ir.FunctionType(value.type, [value.type]),
+        f"llvm.{name}.v{value.type.count}f{bits}",
+    )
+    return builder.call(function, [value])
+
+
+def _define_binary(function: Any, emit: Callable[..., Any], *, compares: bool = False) -> None:
+    def result_type(left: Any, right: Any) -> Any:
+        lanes = _lanes_among(left, right)
+        return LanesType(types.boolean, lanes.width) if lanes and compares else lanes
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        lanes = _lanes_among(*signature.args)
+        pairs = zip(values, signature.args, strict=True)
+        return emit(builder, *(_widen(context, builder, *pair, lanes) for pair in pairs))
+
+    type_callable(function)(lambda context: result_type)
+    for operands in (LanesType, LanesType), (LanesType, types.Number), (types.Number, LanesType):
+        lower_builtin(function, *operands)(lower)
+
+
+def _define_unary(function: Any, emit: Callable[..., Any]) -> None:
+    type_callable(function)(lambda context: lambda value: _lanes_among(value))
+    lower_builtin(function, LanesType)(lambda context, builder, _, values: emit(builder, *values))
+
+
+def _arithmetic(instruction: str) -> Callable[..., Any]:
+    return lambda builder, a, b: getattr(builder, instruction)(a, b, flags=["contract"])
+
+
+def _comparison(symbol: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.fcmp_ordered(symbol, a, b)
+
+
+for _name, _instruction in ("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv"):
+    _define_binary(getattr(operator, _name), _arithmetic(_instruction))
+    _define_binary(getattr(operator, "i" + _name), _arithmetic(_instruction))
+for _name, _symbol in ("lt", "<"), ("le", "<="), ("gt", ">"), ("ge", ">="), ("eq", "=="):
+    _define_binary(getattr(operator, _name), _comparison(_symbol), compares=True)
+_define_binary(operator.and_, lambda builder, a, b: builder.and_(a, b))
+_define_binary(operator.or_, lambda builder, a, b: builder.or_(a, b))
+_define_unary(operator.neg, lambda builder, a: builder.fneg(a))
+_define_unary(abs, lambda builder, a: _call_llvm(builder, "fabs", a))
+
+
+@intrinsic
+def as_lanes(typing: Any, array: Any) -> Any:
+    """View a C-contiguous array as lanes; its last axis must be one register long."""
+    if array.layout != "C":
+        return None
+    lanes = {types.float64: _DOUBLES, types.float32: _SINGLES}[array.dtype]
+    viewed = types.Array(lanes, array.ndim - 1, "C", aligned=False)
+
+    def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        source = make_array(array)(context, builder, values[0])
+        view = make_array(viewed)(context, builder)
+        populate_array(
+            view,
+            data=builder.bitcast(source.data, view.data.type),
+            shape=cgutils.unpack_tuple(builder, source.shape)[:-1],
+            strides=cgutils.unpack_tuple(builder, source.strides)[:-1],
+            itemsize=context.get_constant(types.intp, 8 * WIDTH),
+            meminfo=source.meminfo,
+        )
+        return impl_ret_borrowed(context, builder, viewed, view._getvalue())
+
+    return viewed(array), lower
+
+
+@intrinsic
+def repeat(typing: Any, value: Any) -> Any:
+    """The scalar in every lane: singles for a float32, else doubles."""
+    lanes = _SINGLES if value == types.float32 else _DOUBLES
+    return lanes(value), lambda context, builder, _, v: _widen(context, builder, v[0], value, lanes)
+
+
+@intrinsic
+def where(typing: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
+    lanes = _lanes_among(chosen, otherwise) or _DOUBLES
+
+    def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        first = _widen(context, builder, values[1], chosen, lanes)
+        second = _widen(context, builder, values[2], otherwise, lanes)
+        return builder.select(values[0], first, second)
+
+    return lanes(mask, chosen, otherwise), lower
+
+
+@intrinsic
+def lane(typing: Any, lanes: Any, index: Any) -> Any:
+    """The number in one lane."""
+    return lanes.element(lanes, index), lambda _, builder, __, v: builder.extract_element(*v)
+
+
+@intrinsic
+def sqrt(typing: Any, x: Any) -> Any:
+    return x(x), lambda _, builder, __, values: _call_llvm(builder, "sqrt", values[0])
+
+
+@intrinsic
+def nearest_integer(typing: Any, x: Any) -> Any:
+    return x(x), lambda _, builder, __, values: _call_llvm(builder, "rint", values[0])
+
+
+@intrinsic
+def power_of_two(typing: Any, exponent: Any) -> Any:
+    """2ⁿ for whole doubles n from −1022 to 1023."""
+
+    def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        # Adding 2⁵² leaves the biased exponent in the lowest bits.
+        shifted = builder.fadd(values[0], values[0].type([2.0**52 + 1023] * WIDTH))
+        bits = builder.shl(builder.bitcast(shifted, _BITS), _BITS([52] * WIDTH))
+        return builder.bitcast(bits, values[0].type)
+
+    return exponent(exponent), lower
+
+
+@intrinsic
+def binary_exponent(typing: Any, x: Any) -> Any:
+    """⌊log₂ x⌋ for positive normal doubles."""
+
+    def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        biased = builder.lshr(builder.bitcast(values[0], _BITS), _BITS([52] * WIDTH))
+        shifted = builder.or_(biased, _BITS([(1023 + 52) << 52] * WIDTH))
+        doubles = values[0].type
+        return builder.fsub(builder.bitcast(shifted, doubles), doubles([2.0**52 + 1023] * WIDTH))
+
+    return x(x), lower
+
+
+@intrinsic
+def polynomial(typing: Any, x: Any, coefficients: Any) -> Any:
+    """Σ cₙ xⁿ for a tuple c, by Estrin's scheme, whose chain of dependent steps is short."""
+    multiply, add = _arithmetic("fmul"), _arithmetic("fadd")
+
+    def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        power = values[0]
+        scalars = cgutils.unpack_tuple(builder, values[1])
+        terms = [_widen(context, builder, c, coefficients.dtype, x) for c in scalars]
+        while len(terms) > 1:
+            pairs = zip(terms[::2], terms[1::2], strict=False)
+            merged = [add(builder, low, multiply(builder, high, power)) for low, high in pairs]
+            terms = merged + terms[2 * len(merged) :]
+            power = multiply(builder, power, power)
+        return terms[0]
+
+    return x(x, coefficients), lower
+
+
+@step
+def minimum(x: Any, limit: Any) -> Any:
+    """A NaN in x stays."""
+    return where(x > limit, limit, x)
+
+
+@step
+def maximum(x: Any, limit: Any) -> Any:
+    """A NaN in x stays."""
+    return where(x < limit, limit, x)
+
+
+@step
+def total(x: Any) -> Any:
+    """The sum over the lanes of doubles."""
+    result = 0.0
+    for index in range(WIDTH):
+        result += lane(x, index)
+    return result
+
+
+def aligned_zeros(*shape: int, dtype: Any = np.float64) -> Any:
+    """Zeros that start on a cache line, so that no load of lanes straddles two."""
+    size = np.dtype(dtype).itemsize
+    count = int(np.prod(shape))
+    padded = np.zeros(count + 64 // size, dtype)
+    skip = -padded.ctypes.data % 64 // size
+    return padded[skip : skip + count].reshape(shape)
