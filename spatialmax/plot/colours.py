@@ -1,0 +1,80 @@
+"""Colour scales on which darker always means more extreme."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.colors import BoundaryNorm, Colormap, LinearSegmentedColormap
+from matplotlib.ticker import MaxNLocator
+
+from spatialmax.arrays import Floats
+from spatialmax.errors import InputError
+from spatialmax.plot.style import unit_sign
+
+_WATER_UNITS = ("mm", "cm", "in", "kg m-2", "kg/m", "m3")
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Classes with round limits, from which a reader can take a number."""
+
+    limits: Floats
+    palette: Colormap
+    extend: str
+
+    @classmethod
+    def of(
+        cls, values: Floats, palette: str | Colormap, span: tuple[float, float] | None = None
+    ) -> "Scale":
+        finite = values[np.isfinite(values)]
+        least, most = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 1.0)
+        low, high = span or _bulk(finite, least, most)
+        if high - low <= 1e-9 * abs(high):
+            low, high = low - (0.01 * abs(low) or 0.5), high + (0.01 * abs(high) or 0.5)
+        limits = np.asarray(MaxNLocator(12, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
+        if span is not None:
+            step = limits[1] - limits[0]
+            inner = limits[(limits > low + step / 4) & (limits < high - step / 4)]
+            limits = np.array([low, *inner, high])
+        below, above = least < limits[0], most > limits[-1]
+        extend = ("neither", "min", "max", "both")[int(below) + 2 * int(above)]
+        if isinstance(palette, str) and palette not in mpl.colormaps:
+            raise InputError(f"Matplotlib has no colour map '{palette}': try 'viridis'.")
+        return cls(limits, mpl.colormaps.get_cmap(palette), extend)
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        extend: Any = self.extend
+        return {
+            "cmap": self.palette,
+            "norm": BoundaryNorm(self.limits, self.palette.N, extend=extend),
+        }
+
+
+def _bulk(values: Floats, least: float, most: float) -> tuple[float, float]:
+    """Leave a grid's few outlying cells to the bar's arrows, or all others share one colour."""
+    if values.size < 500:
+        return least, most
+    low, high = np.quantile(values, [0.005, 0.995])
+    return (low, high) if 0 < high - low < 0.75 * (most - least) else (least, most)
+
+
+def tint(name: str, palest: float = 0.12) -> Colormap:
+    """A colour map without its palest end, which would pass for sea or missing data."""
+    shades = mpl.colormaps[name.removesuffix("_r")](np.linspace(palest, 0.97, 32))
+    return LinearSegmentedColormap.from_list(name, shades[:: -1 if name.endswith("_r") else 1])
+
+
+def palette_for(name: str, units: object, minima: bool) -> Colormap:
+    """By what is shown: heat in reds, cold in blues, rain in greens and blues."""
+    sign = unit_sign(units)
+    if name.startswith("extremal_coefficient"):
+        return tint("BuPu_r", 0.2)
+    if any(word in name for word in ("probability", "concurrence", "share")):
+        return tint("RdPu")
+    if name in ("scale", "log_scale", "shape"):
+        return tint("YlGn")
+    if sign.startswith(_WATER_UNITS):
+        return tint("YlOrBr_r" if minima else "YlGnBu")
+    return tint("PuBu_r", 0.22) if minima else tint("YlOrRd")
