@@ -64,9 +64,9 @@ def locate(dataset: xr.Dataset, name: str) -> Locations:
 def stations_of(dataset: xr.Dataset, where: Locations) -> Locations | None:
     """The stations that a result of ours carries, in the coordinates of ``where``."""
     names = ("station_lon", "station_lat") if where.geographic else ("station_x", "station_y")
-    if not all(name in dataset.variables for name in names):
+    if not all(name in dataset.attrs for name in names):
         return None
-    units = dataset[names[0]].attrs.get("units", where.units)
+    units = dataset.attrs.get("station_units", where.units)
     scale = 1.0 if where.geographic else km_per_unit(units)
-    x, y = (scale * np.asarray(dataset[name], dtype=float).ravel() for name in names)
+    x, y = (scale * np.asarray(dataset.attrs[name], dtype=float).ravel() for name in names)
     return Locations(x, y, where.geographic)

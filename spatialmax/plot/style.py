@@ -87,8 +87,30 @@ def panels(count: int, columns: int = 4, height: float = 1.9) -> tuple[Figure, l
     rows = math.ceil(count / columns)
     columns = math.ceil(count / rows)
     width = max(2.3 * columns, 5.6)
-    figure = new_figure(width, rows * height * (1.7 if count == 1 else 1) + 0.7)
+    figure = new_figure(width, rows * height * (1.7 if count == 1 else 1) + 0.35)
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+
+
+def label_panels(figure: Figure, title: str, across: str, up: str, handles: list[Any]) -> None:
+    """One title, one pair of axis labels and one legend for all the panels."""
+    inches, height = figure.get_size_inches()
+    columns = min(len(handles), 4 if inches > 8 else 2)
+    heading = text(title, int(inches * 10.5))
+    title_height = 0.14 + 0.21 * len(heading["s"].splitlines())
+    head = title_height + (0.2 * math.ceil(len(handles) / columns) + 0.05 if handles else 0)
+    height += head
+    figure.set_figheight(height)
+    figure.text(0.012, 1 - 0.08 / height, **heading, size=12, va="top")
+    if handles:
+        corner = (0.012, 1 - title_height / height)
+        figure.legend(
+            handles=handles, loc="upper left", bbox_to_anchor=corner, ncols=columns,
+            borderaxespad=0, borderpad=0.1,
+        )  # fmt: skip
+    write(figure.supxlabel, across)
+    write(figure.supylabel, up, int(height * 12))
+    engine: Any = figure.get_layout_engine()
+    engine.set(rect=(0, 0, 1, 1 - head / height), h_pad=0.06, w_pad=0.06)
 
 
 def text(words: object, width: int | None = None) -> dict[str, Any]:

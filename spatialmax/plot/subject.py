@@ -85,7 +85,8 @@ class Subject:
         if self.minima and "level" in self.name and "minim" not in words.lower():
             words += " of minima"
         year = single.get("year", self._attribute("year"))
-        if year is not None and str(year) not in words:
+        timeless = "year" not in single and str(self._attribute("trend")) == "no"
+        if year is not None and not timeless and str(year) not in words:
             words += f", {year}"
         return shorten(words[:1].upper() + words[1:], 200)
 
@@ -128,7 +129,6 @@ def _main_field(dataset: xr.Dataset, wanted: str | None) -> str:
         if set(found.dims) <= set(dataset[name].dims)
         and dataset[name].dtype.kind in "biuf"
         and name not in found.names.values()
-        and not name.startswith("station_")
         and not any(name == other + suffix for other in names for suffix in _COMPANIONS)
     ]
     if wanted is not None:
