@@ -18,6 +18,11 @@ def kernel(function: Callable[..., Any]) -> Any:
     return numba.njit(cache=True, **_OPTIONS)(function)
 
 
+def reduction(function: Callable[..., Any]) -> Any:
+    """A `kernel` whose sums may be reordered, which lets them vectorise."""
+    return numba.njit(cache=True, **_OPTIONS | {"fastmath": {"contract", "reassoc"}})(function)
+
+
 def step(function: Callable[..., Any]) -> Any:
     """Compile a small function into the kernels that call it. It may not allocate."""
     return numba.njit(forceinline=True, **_INNER, **_OPTIONS)(function)

@@ -209,6 +209,51 @@ def polynomial(typing: Any, x: Any, coefficients: Any) -> Any:
     return x(x, coefficients), lower
 
 
+def _entry_pointers(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+    """For each lane, the address of matrix[rows[lane], columns[lane]]."""
+    matrix, rows, columns = (
+        make_array(signature.args[n])(context, builder, values[n]) for n in range(3)
+    )
+    width = builder.extract_value(matrix.shape, 1)
+    pointers = []
+    for index in map(ir.IntType(32), range(WIDTH)):
+        row, column = (
+            builder.zext(builder.load(builder.gep(indices.data, [index])), width.type)
+            for indices in (rows, columns)
+        )
+        start = builder.gep(matrix.data, [builder.mul(row, width)])
+        pointers.append(builder.gep(start, [column]))
+    return pointers
+
+
+@intrinsic
+def gather(typing: Any, matrix: Any, rows: Any, columns: Any) -> Any:
+    """matrix[rows[lane], columns[lane]] in each lane, from contiguous arrays."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        result = ir.Constant(context.get_value_type(_DOUBLES), ir.Undefined)
+        for index, pointer in enumerate(_entry_pointers(context, builder, signature, values)):
+            result = builder.insert_element(result, builder.load(pointer), ir.IntType(32)(index))
+        return result
+
+    contiguous = matrix.layout == rows.layout == columns.layout == "C"
+    return (_DOUBLES(matrix, rows, columns), lower) if contiguous else None
+
+
+@intrinsic
+def scatter_add(typing: Any, matrix: Any, rows: Any, columns: Any, lanes: Any) -> Any:
+    """The adjoint of `gather`: lanes that name one entry all add to it."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        for index, pointer in enumerate(_entry_pointers(context, builder, signature, values)):
+            term = builder.extract_element(values[3], ir.IntType(32)(index))
+            builder.store(builder.fadd(builder.load(pointer), term), pointer)
+        return context.get_dummy_value()
+
+    contiguous = matrix.layout == rows.layout == columns.layout == "C"
+    return (types.none(matrix, rows, columns, lanes), lower) if contiguous else None
+
+
 @step
 def minimum(x: Any, limit: Any) -> Any:
     """A NaN in x stays."""

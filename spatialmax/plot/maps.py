@@ -79,13 +79,15 @@ class Scene:
 
     @classmethod
     def of(
-        cls, where: Locations, values: Floats, marks: Locations | None, mask_sea: bool | None
+        cls, where: Locations, values: Floats, marks: Locations | None, mask_sea: bool | None, dots: bool = False
     ) -> "Scene":
         present = np.isfinite(values)
         projection = None
         if where.geographic:
             projection = Projection.around(where.x.ravel()[present], where.y.ravel()[present])
         cells = Cells.of(where, projection)
+        if dots:
+            cells = Cells(cells.x, cells.y)
         margin = 0.07 if cells.source is None else 0.015
         if projection is not None and projection.world:
             margin /= 3

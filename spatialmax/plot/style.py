@@ -23,6 +23,8 @@ RED = "#b3261e"
 # Okabe and Ito's colours, which stay distinct for colour-blind readers.
 PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#f0e442", "#555555")
 
+MOST_PANELS = 60
+
 _FONT = "DejaVu Sans"
 _SETTINGS: dict[Any, Any] = {
     "font.family": [_FONT],
@@ -82,11 +84,11 @@ def new_figure(width: float, height: float) -> Figure:
     return plt.figure(figsize=(width, height), dpi=150, layout="constrained")
 
 
-def panels(count: int, columns: int = 4, height: float = 1.9) -> tuple[Figure, list[Axes]]:
+def panels(count: int, columns: int = 4, height: float = 1.9, width: float = 2.3) -> tuple[Figure, list[Axes]]:
     """A figure of ``count`` small panels, in rows as even as they can be."""
     rows = math.ceil(count / columns)
     columns = math.ceil(count / rows)
-    width = max(2.3 * columns, 5.6)
+    width = max(width * columns, 6.4)
     figure = new_figure(width, rows * height * (1.7 if count == 1 else 1) + 0.35)
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
 

@@ -43,8 +43,13 @@ def places_for(fit: Fit, at: Any) -> Places:
     return Places.of(fit.data if at is None else at, fit._frame)
 
 
-def resolve_year(fit: Fit, year: float | None) -> float:
-    """The year asked for, or the last one of the data."""
+def resolve_year(fit: Fit, year: float | None, places: Places | None = None) -> float:
+    """The year asked for, else the one that the places carry, else the last one of the data."""
+    if year is None and places is not None and "year" in places.table and varies_by_year(fit):
+        years = places.table["year"].unique().tolist()
+        if len(years) > 1:
+            raise InputError("The places carry several years: choose one with year= (--year).")
+        year = years[0]
     if year is None:
         return fit.data["year"].values.max().item()
     if isinstance(year, bool) or not isinstance(year, Real) or not math.isfinite(year):
@@ -59,6 +64,16 @@ def covariate_names(fit: Fit) -> list[str]:
     return list(dict.fromkeys([*fit._predictor.site_covariates, *fit._predictor.year_covariates]))
 
 
+def varies_by_year(fit: Fit) -> bool:
+    return any("year" in fit.data[name].dims for name in covariate_names(fit))
+
+
+def has_short_blocks(fit: Fit) -> bool:
+    """Whether some year holds more than one block."""
+    years = fit.data["year"].values
+    return len(np.unique(np.floor(years))) < len(years)
+
+
 def covariate_table(
     fit: Fit, places: Places, year: float | None, covariates: Mapping[str, Any] | None = None
 ) -> pd.DataFrame:
@@ -66,14 +81,19 @@ def covariate_table(
 
     A covariate is taken from ``covariates``, else from the places, else from the fitted data.
     """
-    year, given, needed = resolve_year(fit, year), dict(covariates or {}), covariate_names(fit)
+    year, given = resolve_year(fit, year, places), dict(covariates or {})
+    needed = covariate_names(fit)
     for name, value in given.items():
         if name == "year" or name not in needed:
             others = ", ".join(other for other in needed if other != "year") or "it has none"
             raise InputError(f"'{name}' is not a covariate that can be set in this fit ({others}).")
         if np.ndim(value) != 0 or pd.isna(value):
             raise InputError(f"Give one value for the covariate '{name}', not {value!r}.")
-    table = places.table[[name for name in needed if name in places.table]].assign(year=year)
+    carried = [name for name in needed if name in places.table]
+    if "year" in places.table and (places.table["year"] != year).any():
+        # What the places say of another year does not hold for this one.
+        carried = [name for name in carried if "year" not in fit.data[name].dims]
+    table = places.table[carried].assign(year=year)
     for name in needed:
         if name in given:
             table[name] = given[name]

@@ -10,11 +10,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from spatialmax import __version__
 from spatialmax.errors import SpatialmaxWarning
+from spatialmax.io.export import to_dataframe
 from spatialmax.output import replacing
+from spatialmax.results.draws import varies_by_year
 from spatialmax.results.findings import Check
 
 if TYPE_CHECKING:
@@ -28,7 +31,7 @@ def finish(
     """Add the grid mapping, the stations and the attributes that every export has."""
     if places is not None:
         dataset = places.attach(dataset)
-    dataset = dataset.assign(_stations(fit)).assign_attrs(
+    return dataset.assign_attrs(
         Conventions="CF-1.11",
         title=title,
         source=f"spatialmax {__version__}",
@@ -38,9 +41,10 @@ def finish(
         extreme="minimum" if fit.minima else "maximum",
         shape_convention="A positive GEV shape is a heavy tail; SciPy's c is its negative.",
         **({} if year is None else {"year": year}),
+        trend="yes" if varies_by_year(fit) else "no",
         **check_attributes(fit.check()),
+        **_stations(fit),
     )
-    return dataset
 
 
 def check_attributes(check: Check) -> dict[str, str]:
@@ -59,6 +63,15 @@ def warn_if_failed(fit: Fit) -> None:
             SpatialmaxWarning,
             stacklevel=4,
         )
+
+
+def as_table(levels: xr.Dataset) -> pd.DataFrame:
+    """A row for each place that has a level, with what a table has no attributes to say."""
+    summaries = levels.drop_dims("sample", errors="ignore")
+    notes = ("year", "interval_kind", "interval_probability", "method", "check_passed")
+    table = to_dataframe(summaries).dropna(subset="return_level")
+    units = levels["return_level"].attrs.get("units", "")
+    return table.assign(units=units, **{name: levels.attrs[name] for name in notes})
 
 
 def write_netcdf(dataset: xr.Dataset, path: str | os.PathLike[str]) -> None:
@@ -80,13 +93,7 @@ def writing_netcdf(path: str | os.PathLike[str]) -> Iterator[Path]:
 
 
 def _stations(fit: Fit) -> dict[str, Any]:
-    names = ("lon", "lat") if "lon" in fit.data.coords else ("x", "y")
-    return {
-        f"station_{name}": (
-            "station",
-            np.asarray(fit.data[name].values, dtype=float),
-            {"long_name": f"{name} of the fitted stations"},
-        )
-        for name in names
-        if name in fit.data.coords
-    }
+    """Attributes, since a dimension of their own would broadcast against the results."""
+    if fit._frame is None or "grid_cell" in fit.data.coords:
+        return {}
+    return {f"station_{name}": np.array(fit.data[name].values, float) for name in fit._frame.names}

@@ -20,6 +20,24 @@ STORAGE_ATTRIBUTES = frozenset(
         *("CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST"),  # reserved by HDF5
     }
 )
+_MISSING_CODES = np.array(
+    [
+        -99.9,
+        -99.99,
+        -999,
+        -999.9,
+        -9999,
+        -99999,
+        -32767,
+        -32768,
+        9999,
+        99999,
+        32767,
+        1e20,
+        9.96921e36,
+    ],
+    np.float32,
+)
 
 
 def clean_attributes(attributes: Mapping[Any, Any]) -> dict[str, Any]:
@@ -88,6 +106,16 @@ def clean_variable(variable: xr.Variable) -> xr.Variable:
         else:
             values = as_text(values)
     return xr.Variable(variable.dims, values, clean_attributes(variable.attrs))
+
+
+def is_missing_code(values: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """Infinities, and usual missing codes that lie far from all the other values."""
+    with np.errstate(over="ignore"):
+        coded = np.isin(values.astype(np.float32), _MISSING_CODES)
+    if coded.any() and (others := values[np.isfinite(values) & ~coded]).size:
+        low, high = others.min(), others.max()
+        coded &= (values < 2 * low - high) | (values > 2 * high - low)
+    return coded | np.isinf(values)
 
 
 def listing(items: Iterable[Any], limit: int = 5) -> str:

@@ -12,7 +12,12 @@ from numpy.typing import NDArray
 
 from spatialmax.arrays import Booleans, Integers
 from spatialmax.sites.cleaning import as_text, clean_variable
-from spatialmax.sites.coordinates import CF_ATTRIBUTES, Horizontal, mapping_variable
+from spatialmax.sites.coordinates import (
+    CF_ATTRIBUTES,
+    Horizontal,
+    is_grid_mapping,
+    mapping_variable,
+)
 
 _LABEL_NAMES = ("site", "station", "station_id", "id", "location", "station_name")
 _MASK_NAMES = ("mask", "land_mask", "landmask")
@@ -73,6 +78,26 @@ class Layout:
             return np.array([f"r{row}c{column}" for row, column in pairs], dtype=str)
         (dim,) = self.sizes
         return as_text(self.variables[dim].values[cells] if dim in self.variables else cells)
+
+    def attach(self, dataset: xr.Dataset) -> xr.Dataset:
+        """The dataset with these coordinates, linked and encoded as CF asks."""
+        variables = {name: v.copy(deep=False) for name, v in self.variables.items()}
+        result = dataset.assign_coords(variables).copy()
+        for name in variables:
+            variable = result.variables[name]
+            if variable.dtype.kind == "f" and np.isfinite(variable.values).all():
+                variable.encoding["_FillValue"] = None
+            if variable.dtype == np.int64 and np.abs(variable.values).max() < 2**31:
+                variable.encoding["dtype"] = "int32"
+            # In the encoding, xarray writes these links without listing them as coordinates.
+            if "bounds" in variable.attrs:
+                variable.encoding["bounds"] = variable.attrs.pop("bounds")
+        for mapping in (name for name, v in variables.items() if is_grid_mapping(v)):
+            for name, array in result.data_vars.items():
+                if set(self.sizes) <= set(array.dims):
+                    result.variables[name].attrs.pop("grid_mapping", None)
+                    result.variables[name].encoding["grid_mapping"] = mapping
+        return result
 
     def to_json(self) -> str:
         variables = {

@@ -1,4 +1,4 @@
-"""The canonical form of block maxima: ``maxima(year, site)`` with everything else as coordinates."""
+"""The canonical form of block maxima: ``maxima(year, site)``, with the rest as coordinates."""
 
 import warnings
 from typing import Any
@@ -9,7 +9,13 @@ import xarray as xr
 from spatialmax.arrays import Booleans, Floats, Integers
 from spatialmax.errors import InputError, SpatialmaxWarning
 from spatialmax.sites import geodesy
-from spatialmax.sites.cleaning import as_text, clean_attributes, clean_variable, listing
+from spatialmax.sites.cleaning import (
+    as_text,
+    clean_attributes,
+    clean_variable,
+    is_missing_code,
+    listing,
+)
 from spatialmax.sites.coordinates import (
     Horizontal,
     as_dataset,
@@ -21,7 +27,6 @@ from spatialmax.sites.layout import Layout, label_variable, unmasked, without_st
 from spatialmax.sites.times import as_years, find_time_dimension, holds_dates
 
 MAXIMUM_VALUES = 50_000_000
-MISSING_CODES = (-99.9, -99.99, -999, -999.9, -9999, -99999, -32767, -32768, 9999, 99999, 32767)
 _SITE_NAMES = {"site", "sites", "station", "stations", "location", "point", "points", "id"}
 _TOLERATED_DISTORTION = 0.01
 
@@ -46,6 +51,9 @@ def as_maxima(data: xr.Dataset | xr.DataArray | Floats) -> xr.Dataset:
     if extra := [dim for dim in main.dims if dim not in (time, *dims)]:
         dataset = dataset.squeeze(extra)
     years = _years(dataset, time)
+    require_size(name, main.size)
+    if main.chunks is not None:
+        dataset = dataset.compute()  # once, as maxima and dates may share a pass over the days
     known = standard_coordinates(dataset, found)
     layout = Layout({dim: dataset.sizes[dim] for dim in dims}, {})
     if layout.is_grid:
@@ -56,7 +64,7 @@ def as_maxima(data: xr.Dataset | xr.DataArray | Floats) -> xr.Dataset:
     values, years, labels = values[np.ix_(rows, cells)], years[rows], labels[cells]
     _require_plausible(values, years, labels)
 
-    used = {name, time, "maxima", "year", "site", *found.names.values()}
+    used = {name, time, "maxima", "year", "site", "peak_gap", *found.names.values()}
     if not layout.is_grid:
         used.add(label_variable(dataset, dims[0]) or "site")
     coordinates = {"year": xr.Variable("year", years), "site": xr.Variable("site", labels)}
@@ -69,6 +77,15 @@ def as_maxima(data: xr.Dataset | xr.DataArray | Floats) -> xr.Dataset:
         attributes.setdefault("long_name", name)
     maxima = xr.Variable(("year", "site"), values, attributes)
     return xr.Dataset({"maxima": maxima}, coordinates, clean_attributes(dataset.attrs))
+
+
+def require_size(subject: str, size: int) -> None:
+    """Refuse more maxima than a fit can hold, before any are read."""
+    if size > MAXIMUM_VALUES:
+        raise InputError(
+            f"{subject} has {size:,} values and the limit is {MAXIMUM_VALUES:,}: select a "
+            "region, or thin the grid."
+        )
 
 
 def _to_dataset(data: Any) -> xr.Dataset:
@@ -148,11 +165,6 @@ def _years(dataset: xr.Dataset, time: str) -> Floats:
 
 def _values(dataset: xr.Dataset, name: str, layout: Layout, time: str) -> Floats:
     main = dataset.variables[name]
-    if main.size > MAXIMUM_VALUES:
-        raise InputError(
-            f"{name} has {main.size:,} values and the limit is {MAXIMUM_VALUES:,}: select a "
-            "region, or thin the grid."
-        )
     try:
         return np.asarray(layout.flatten(main, {time: main.sizes[time]}), dtype=float)
     except (TypeError, ValueError):
@@ -193,14 +205,7 @@ def _occupied(
 
 
 def _require_plausible(values: Floats, years: Floats, labels: Any) -> None:
-    """Refuse infinities, and usual missing codes that lie far from all the other values."""
-    wrong = np.isinf(values)
-    coded = np.isin(values.astype(np.float32) if not wrong.any() and np.nanmax(np.abs(values)) < 1e38
-                    else values, np.float32([*MISSING_CODES, 1e20, 9.96921e36]))  # fmt: skip
-    others = values[np.isfinite(values) & ~coded]
-    if coded.any() and others.size:
-        low, high = others.min(), others.max()
-        wrong |= coded & ((values < 2 * low - high) | (values > 2 * high - low))
+    wrong = is_missing_code(values)
     if wrong.any():
         row, column = np.argwhere(wrong)[0]
         raise InputError(

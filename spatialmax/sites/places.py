@@ -115,23 +115,7 @@ class Places:
 
     def attach(self, dataset: xr.Dataset) -> xr.Dataset:
         """Add the coordinates, cell bounds and grid mapping that make wrapped results valid CF."""
-        variables = {name: v.copy(deep=False) for name, v in self.layout.variables.items()}
-        result = dataset.assign_coords(variables).copy()
-        for name in variables:
-            variable = result.variables[name]
-            if variable.dtype.kind == "f" and np.isfinite(variable.values).all():
-                variable.encoding["_FillValue"] = None
-            if variable.dtype == np.int64 and np.abs(variable.values).max() < 2**31:
-                variable.encoding["dtype"] = "int32"
-            # In the encoding, xarray writes these links without listing them as coordinates.
-            if "bounds" in variable.attrs:
-                variable.encoding["bounds"] = variable.attrs.pop("bounds")
-        for mapping in (name for name, v in variables.items() if is_grid_mapping(v)):
-            for name, array in result.data_vars.items():
-                if set(self.layout.sizes) <= set(array.dims):
-                    result.variables[name].attrs.pop("grid_mapping", None)
-                    result.variables[name].encoding["grid_mapping"] = mapping
-        return result
+        return self.layout.attach(dataset)
 
 
 def _from_dataset(data: xr.Dataset) -> Places:

@@ -1,0 +1,118 @@
+"""``spatialmax example``."""
+
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from spatialmax.bundled import bundled_path
+from spatialmax.cli.map import write_levels
+from spatialmax.cli.options import COUNT, PATH, running_options
+from spatialmax.errors import InputError, SpatialmaxWarning
+from spatialmax.output import require_writable
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from spatialmax.results.fit import Fit
+
+_LOCATION = "lon + lat + elevation + year + field()"
+_SCALE = "lat"
+_PERIODS = (20, 50, 100)
+_FILES = ("fit.nc", "return_levels.nc", "return_levels.png")
+
+
+@click.command("example")
+@click.option(
+    "--out", type=PATH, default="output", show_default=True, metavar="DIR", help="Where to write."
+)
+@click.option("--seed", type=click.IntRange(min=0), default=1, show_default=True, metavar="N")
+@click.option("--draws", type=COUNT, metavar="N", help="For each chain.  [default: until converged]")
+@running_options
+def command(out: Path, quiet: bool, **options: Any) -> None:
+    """Fit and map the hottest day of the year in South Korea.
+
+    Fits the bundled stations with a warming trend by both methods, compares them, and writes
+    fit.nc, return_levels.nc and return_levels.png from one that passes its check.
+    """
+    _prepare_folder(out)
+    fits = {method: _fit(method, progress=not quiet, **options) for method in ("joint", "cut")}
+    click.echo(f"{_comparison(fits)}\n")
+
+    # The cut fit is the fallback too: its margins owe nothing to the dependence model.
+    method = next((name for name in ("cut", "joint") if fits[name].check().ok), "cut")
+    chosen = fits[method]
+    chosen.to_netcdf(out / _FILES[0])
+    levels = chosen.return_levels(_PERIODS, at=korea_grid(), progress=not quiet)
+    write_levels(levels, out / _FILES[1])
+    write_levels(levels.sel(period=[100]), out / _FILES[2])
+    verdict = "passed" if chosen.check().ok else "FAILED"
+    click.echo(f"The files are from the {method} fit, which {verdict} its check.")
+    click.echo(levels.attrs["comment"])
+    click.echo("\n".join(f"Wrote {out / name}" for name in _FILES))
+
+
+def _prepare_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot make the folder {folder} ({error.strerror}): choose another."
+        ) from None
+    for name in _FILES:
+        require_writable(folder / name)
+
+
+def _fit(method: str, **options: Any) -> "Fit":
+    import spatialmax as sm
+
+    data = sm.read_maxima(
+        bundled_path("korea/annual_max.csv"), bundled_path("korea/stations.csv"), units="degC"
+    )
+    data["maxima"].attrs["long_name"] = "annual maximum temperature"
+    margins = sm.GEV(location=_LOCATION, scale=_SCALE)
+    fit = sm.fit(data, sm.BrownResnick(sm.Power()), margins, method=method, check=False, **options)
+    click.echo(f"{fit}\n\n{fit.check()}\n")
+    return fit
+
+
+def korea_grid() -> "xr.Dataset":
+    """South Korea's land. Coastal cells that dip below the sea are put at sea level."""
+    import xarray as xr
+
+    from spatialmax.sites.outlines import keep_country
+
+    grid = xr.load_dataset(bundled_path("korea/elevation.nc"))
+    grid["elevation"] = grid["elevation"].clip(min=0)
+    return keep_country(grid, "South Korea")
+
+
+def _comparison(fits: dict[str, "Fit"]) -> str:
+    import pandas as pd
+
+    table = pd.DataFrame({method: _key_figures(fit) for method, fit in fits.items()})
+    return f"The two fits side by side (medians and 95 % intervals)\n{table.to_string()}"
+
+
+def _key_figures(fit: "Fit") -> dict[str, str]:
+    summary = fit.summary()
+
+    def interval(name: str, factor: float, digits: int) -> str:
+        median, lower, upper = factor * summary.loc[name, ["median", "lower", "upper"]]
+        return f"{median:.{digits}f} ({lower:.{digits}f} to {upper:.{digits}f})"
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SpatialmaxWarning)  # the table gives the verdict
+        levels = fit.return_levels(100)
+    share = fit.check()["margins"].details["share_beyond_20_year_level"]
+    failures = ", ".join(finding.name for finding in fit.check().failures)
+    mean_level = f"{float(levels['return_level'].mean()):.1f}"
+    return {
+        "Warming, °C a decade": interval("location_coef[year]", 10, 2),
+        "Shape": interval("shape_coef[Intercept]", 1, 2),
+        "Range, km": interval("range", 1, 0),
+        f"Mean 100-year level in {levels.attrs['year']}, °C": mean_level,
+        "Above the 20-year level (5 % is right)": f"{100 * share:.1f} %",
+        "Check": f"FAILED: {failures}" if failures else "passed",
+    }

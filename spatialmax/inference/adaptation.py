@@ -1,0 +1,78 @@
+"""What warm-up learns: the mass matrix, the step size and the fields' step shapes."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from spatialmax.arrays import Floats
+from spatialmax.inference.hamiltonian import mass_matrix, whitening
+from spatialmax.inference.target import Point, Target
+
+TARGET_ACCEPTANCE = 0.9
+_LARGEST_STEP = 1.0
+_PROBE = 0.4  # in sds: V's gradient follows an arg-max, so it is smooth only at this scale
+
+
+class Tuning(NamedTuple):
+    """Shared by all chains, and frozen when warm-up ends."""
+
+    curvature: Floats
+    """Of the log density given the latent uniforms, less the fields' priors."""
+    step_size: float
+    spreads: Floats
+    """For each field, the Cholesky factor of its hyperparameters' random-walk step."""
+    reference: Floats
+    """The position at which each function's sites are ordered."""
+    reference_x: Floats
+    atoms: int
+    """How many spectral atoms give V; zero where V is exact."""
+    inner_steps: int
+    """For a cut fit, the iterations run for each draw of the margins."""
+
+
+def adapt_step_size(step_size: float, acceptance_rate: float, iteration: int) -> float:
+    """A Robbins–Monro step towards the target acceptance rate."""
+    gain = 1 / math.sqrt(2 + iteration / 2)
+    return min(step_size * math.exp(gain * (acceptance_rate - TARGET_ACCEPTANCE)), _LARGEST_STEP)
+
+
+def measure_curvature(
+    target: Target, point: Point, curvature: Floats, rng: np.random.Generator
+) -> Floats:
+    """Minus the Hessian, by differences of the gradient along the present whitened axes."""
+    state = point.state._replace(free=np.ones_like(point.state.free))
+    mass = mass_matrix(target, curvature, state)
+    axes = whitening(mass, state)
+    # Where no probe is possible, the old curvature stands.
+    changes = axes @ mass
+    for number, axis in enumerate(axes):
+        step = _PROBE * rng.choice([-1.0, 1.0])
+        for _ in range(8):
+            position = state.position + step * axis
+            moved = target.moved(point, point.state._replace(position=position))
+            if moved is not None:
+                changes[number] = (point.gradient - moved.gradient) / step
+                break
+            step /= -2
+    whitened = changes @ axes.T
+    back = mass @ axes.T
+    return back @ ((whitened + whitened.T) / 2) @ back.T - (mass - curvature)
+
+
+def pool_curvature(measured: Floats, mass: Floats) -> Floats:
+    """The mean of several measurements, made positive in the old mass's whitened coordinates."""
+    factor = np.linalg.cholesky(mass)
+    inverse = np.linalg.inv(factor)
+    values, vectors = np.linalg.eigh(inverse @ measured.mean(axis=0) @ inverse.T)
+    axes = factor @ vectors
+    return (axes * np.abs(values)) @ axes.T
+
+
+def hyper_spreads(hypers: Floats) -> Floats:
+    """Random-walk steps shaped like the draws (draw, field, 3) seen so far."""
+    spreads = np.empty((hypers.shape[1], 3, 3))
+    for number, draws in enumerate(hypers.transpose(1, 2, 0)):
+        covariance = np.cov(draws) if draws.shape[1] > 3 else np.zeros((3, 3))
+        spreads[number] = np.linalg.cholesky(covariance + np.diag([0.005, 0.05, 0.05]))
+    return spreads

@@ -1,0 +1,248 @@
+"""One chain: its state, one iteration, and a stretch of iterations that any worker can run."""
+
+import math
+import os
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spatialmax.arrays import Booleans, Floats, Integers
+from spatialmax.dependence.protocol import Evaluation, Likelihood
+from spatialmax.inference import adaptation, field_moves, hamiltonian
+from spatialmax.inference.adaptation import Tuning
+from spatialmax.inference.exponent import Atoms, max_min_order
+from spatialmax.inference.gaussian_likelihood import GaussianLikelihood
+from spatialmax.inference.hamiltonian import Motion, Outcome
+from spatialmax.inference.rounding_moves import redraw_offsets
+from spatialmax.inference.spike_moves import jump
+from spatialmax.inference.target import FieldPrior, Point, State, Target
+
+_PATH_LENGTH = float(
+    os.environ.get("PATHL", 0.8)
+)  # in sds of the parameters given the latent state
+_MOST_STEPS = 8
+_FRICTION = float(os.environ.get("FRIC", 0.3))
+_ROUNDING_INTERVAL = 4
+_START_SCATTER = 0.3
+
+Record = dict[str, np.ndarray]
+"""What a stretch of a chain drew: arrays whose first axis runs over the iterations."""
+
+
+@dataclass(frozen=True)
+class Job:
+    """What all chains share and never change."""
+
+    model: Any
+    surfaces: Any
+    rounding: Any
+    atom_seed: int
+
+    def likelihood(self, tuning: Tuning) -> Likelihood:
+        if not self.model.gaussian:
+            return self.model.likelihood()
+        reference = self.model.form(tuning.reference)
+        return GaussianLikelihood(self.model, self.atoms(tuning), reference, tuning.reference_x)
+
+    def atoms(self, tuning: Tuning) -> Atoms:
+        order = max_min_order(self.model.form(tuning.reference))
+        return Atoms(order, tuning.atoms, self.atom_seed)
+
+    def target(self, tuning: Tuning) -> Target:
+        return Target(self.model, self.surfaces, self.likelihood(tuning), self.rounding)
+
+
+class Chain(NamedTuple):
+    """A chain between stretches, as plain arrays, so that stopping anywhere changes no draw."""
+
+    position: Floats
+    free: Booleans
+    hypers: Floats
+    offsets: Floats
+    evaluation: Evaluation
+    motion: Motion
+    step_size: float
+    iteration: int
+    generator: dict[str, Any]
+
+
+class Walker:
+    """A chain while it runs."""
+
+    def __init__(self, target: Target, tuning: Tuning, chain: Chain) -> None:
+        self.target, self.tuning = target, tuning
+        self.motion, self.step_size, self.iteration = chain.motion, chain.step_size, chain.iteration
+        self.rng = np.random.default_rng(0)
+        self.rng.bit_generator.state = chain.generator
+        fields = _field_priors(target, chain.hypers)
+        state = State(chain.position, chain.free, fields, chain.offsets)
+        self.point = target.assemble(state, target.transform(state), chain.evaluation)
+        self._whiten = hamiltonian.whitening(self.mass(), state)
+
+    def mass(self) -> Floats:
+        return hamiltonian.mass_matrix(self.target, self.tuning.curvature, self.point.state)
+
+    def retarget(self, target: Target) -> None:
+        """Go on under another density, from the same parameters and latent uniforms."""
+        self.target = target
+        moved = target.moved(self.point, self.point.state)
+        self.point = moved or _start(target, self.point.state, self.rng)
+
+    def iterate(self, friction: float = _FRICTION) -> Outcome:
+        target, rng = self.target, self.rng
+        self.iteration += 1
+        self.point = target.refreshed(self.point, rng)
+        if target.rounding is not None and self.iteration % _ROUNDING_INTERVAL == 0:
+            self.point = redraw_offsets(target, self.point, rng)
+        if target.surfaces.fields or target.surfaces.spikes:
+            self._move_structure()
+        if not len(self._whiten):
+            return Outcome(1.0, False)
+        steps = max(1, min(round(_PATH_LENGTH / self.step_size), _MOST_STEPS))
+        # Some short steps let the chain out of places that are stiffer than the rest.
+        step_size = self.step_size * (1.2 - 0.8 * rng.random() ** 3)
+        self.point, self.motion, outcome = hamiltonian.transition(
+            target, self.point, self.motion, self._whiten, step_size, steps, friction, rng
+        )
+        return outcome
+
+    def _move_structure(self) -> None:
+        target, tuning, rng = self.target, self.tuning, self.rng
+        if fields := len(target.surfaces.fields):
+            self.point = field_moves.walk_hyperparameters(target, self.point, tuning.spreads, rng)
+            if (number := self.iteration % (fields + 1)) < fields:
+                self.point = field_moves.stretch_field(
+                    target, self.point, number, tuning.curvature, rng
+                )
+        mass = self.mass()
+        for spike in target.surfaces.spikes:
+            self.point = jump(target, self.point, target.model.size + spike.index, mass, rng)
+        self._whiten = hamiltonian.whitening(mass, self.point.state)
+
+    def hypers(self) -> Floats:
+        return np.array([prior.hyper for prior in self.point.state.fields]).reshape(-1, 3)
+
+    def observe(self, outcome: Outcome) -> tuple[dict[str, Any], Integers]:
+        """This iteration's row of the record, and its partition."""
+        point = self.point
+        labels = self.target.likelihood.partition(
+            point.evaluation, point.margins.x, self.target.dependence(point.state), self.rng
+        )
+        row = {
+            "position": point.state.position,
+            "hypers": self.hypers(),
+            "lp": point.log_density,
+            "acceptance_rate": outcome.acceptance_rate,
+            "diverging": outcome.diverging,
+            "mean_blocks": labels.max(axis=1).sum() / len(labels) + 1,
+        }
+        return row, labels
+
+    def freeze(self) -> Chain:
+        state = self.point.state
+        return Chain(
+            state.position,
+            state.free,
+            self.hypers(),
+            state.offsets,
+            self.point.evaluation,
+            self.motion,
+            self.step_size,
+            self.iteration,
+            dict(self.rng.bit_generator.state),
+        )
+
+
+def _field_priors(target: Target, hypers: Floats) -> tuple[FieldPrior, ...]:
+    pairs = zip(target.surfaces.fields, hypers, strict=True)
+    return tuple(prior for pair in pairs if (prior := FieldPrior.at(*pair)) is not None)
+
+
+def _start(target: Target, state: State, rng: np.random.Generator) -> Point:
+    margins = target.transform(state)
+    evaluation = target.likelihood.start(margins.x, target.dependence(state), rng)
+    return target.assemble(state, margins, evaluation)
+
+
+def stack(rows: list[dict[str, Any]]) -> Record:
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]} if rows else {}
+
+
+def start_chain(job: Job, tuning: Tuning, margins: Floats, seed: np.random.SeedSequence) -> Chain:
+    """A chain at the given margins, with the dependence scattered about its first guess."""
+    rng, target = np.random.default_rng(seed), job.target(tuning)
+    scatter = _START_SCATTER * rng.standard_normal(job.model.size)
+    position = np.concatenate([tuning.reference + scatter, margins])
+    hypers = np.array([field.start for field in job.surfaces.fields]).reshape(-1, 3)
+    offsets = np.zeros((0, 0) if job.rounding is None else job.surfaces.observed.shape)
+    state = State(position, np.ones(len(position), bool), _field_priors(target, hypers), offsets)
+    evaluation = _start(target, state, rng).evaluation
+    motion = Motion(rng.standard_normal(len(position)), rng.uniform(-1, 1))
+    generator = dict(rng.bit_generator.state)
+    return Chain(
+        position, state.free, hypers, offsets, evaluation, motion, tuning.step_size, 0, generator
+    )
+
+
+class Window(NamedTuple):
+    """A stretch of warm-up, after which the chains pool what they have learnt."""
+
+    iterations: int
+    curvatures: int
+    """How many times each chain measures the curvature, at even spacing."""
+    settling: bool
+    """Whether the chain may still be far from the posterior, so that it must shed momentum."""
+
+
+def warm_up(job: Job, tuning: Tuning, window: Window, chain: Chain) -> tuple[Chain, Record]:
+    walker = Walker(job.target(tuning), tuning, chain._replace(step_size=tuning.step_size))
+    walker.retarget(walker.target)
+    friction = math.inf if window.settling else _FRICTION
+    due = np.linspace(window.iterations, 0, window.curvatures, endpoint=False).round()
+    rows, curvatures = [], []
+    for done in range(window.iterations + 1):
+        if done:
+            rate = walker.iterate(friction).acceptance_rate
+            walker.step_size = adaptation.adapt_step_size(walker.step_size, rate, done)
+        rows.append(
+            {
+                "position": walker.point.state.position,
+                "hypers": walker.hypers(),
+                "step_size": walker.step_size,
+            }
+        )
+        if done in due:
+            curvatures.append(
+                adaptation.measure_curvature(
+                    walker.target, walker.point, tuning.curvature, walker.rng
+                )
+            )
+    extras = {"curvature": np.array(curvatures), "mass": walker.mass(), "x": walker.point.margins.x}
+    return walker.freeze(), stack(rows) | extras
+
+
+def partition_stride(draws: int, chains: int) -> int:
+    """Partitions are kept at this spacing, which doubles as the run grows: 100 to 200 in all."""
+    return 1 << max(0, math.ceil(math.log2(max(draws, 1) * chains / 200)))
+
+
+def draw(
+    job: Job, tuning: Tuning, numbers: range, chains: int, chain: Chain
+) -> tuple[Chain, Record]:
+    """Make the draws with these numbers."""
+    walker = Walker(job.target(tuning), tuning, chain._replace(step_size=tuning.step_size))
+    return record_draws(walker, lambda: walker.observe(walker.iterate()), numbers, chains)
+
+
+def record_draws(
+    walker: Walker, next_draw: Any, numbers: range, chains: int
+) -> tuple[Chain, Record]:
+    rows, partitions = [], []
+    stride = partition_stride(numbers.stop, chains)
+    for number in numbers:
+        row, labels = next_draw()
+        rows.append(row)
+        if number % stride == 0:
+            partitions.append({"partition": labels.astype(np.int16), "partition_draw": number})
+    return walker.freeze(), stack(rows) | stack(partitions)

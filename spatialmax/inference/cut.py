@@ -1,0 +1,81 @@
+"""The cut posterior: margins that the dependence model cannot bend.
+
+Each draw takes fresh margins from a bootstrap of the independence likelihood, then runs the
+full-likelihood chain of the dependence until it has forgotten the margins before.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from spatialmax.arrays import Floats, Integers
+from spatialmax.inference.adaptation import Tuning
+from spatialmax.inference.chain import Chain, Job, Record, Walker, record_draws
+from spatialmax.inference.diagnostics import bulk_ess
+from spatialmax.inference.hamiltonian import Outcome
+from spatialmax.inference.target import HeldMargins
+
+# Two autocorrelation times leave about exp(−4) of the last draw in the next.
+_TIMES_PER_DRAW = 2.0
+_FEWEST_STEPS, _MOST_STEPS = 4, 200
+
+
+@dataclass(frozen=True)
+class CutMargins:
+    """The first stage, and what the second needs of it."""
+
+    bootstrap: Any
+    surfaces: Any
+    sites: Integers
+    rounding: float | None
+
+    def held(self, position: Floats) -> tuple[HeldMargins, Floats | None]:
+        """The dependence sites on the Gumbel scale, and their intervals' widths there."""
+        if self.rounding is None:
+            return HeldMargins(self._gumbel(position, 0.0)), None
+        one, other = (self._gumbel(position, side * self.rounding) for side in (-0.5, 0.5))
+        return HeldMargins((one + other) / 2), np.abs(one - other)
+
+    def _gumbel(self, position: Floats, shift: float) -> Floats:
+        x = self.surfaces.transform(position, self.surfaces.observed + shift).x
+        return np.ascontiguousarray(x[:, self.sites])
+
+
+def choose_inner_steps(dependence: Floats) -> int:
+    """From warm-up draws (chain, draw, parameter) at fixed margins."""
+    chains, draws, parameters = dependence.shape
+    if not parameters or draws < 8:
+        return _FEWEST_STEPS
+    least = min(bulk_ess(dependence[..., number]) for number in range(parameters))
+    steps = math.ceil(_TIMES_PER_DRAW * chains * draws / least) if least > 0 else _MOST_STEPS
+    return max(_FEWEST_STEPS, min(steps, _MOST_STEPS))
+
+
+def inner_memory(dependence: Floats) -> float:
+    """The largest lag-1 autocorrelation among the parameters; zero if the inner runs suffice."""
+    if not dependence.shape[2] or dependence.shape[1] < 3:
+        return 0.0
+    centred = dependence - dependence.mean(axis=(0, 1))
+    lagged = (centred[:, 1:] * centred[:, :-1]).mean(axis=(0, 1))
+    return float(np.max(lagged / np.maximum(centred.var(axis=(0, 1)), 1e-300)))
+
+
+def draw(
+    margins: CutMargins, job: Job, tuning: Tuning, numbers: range, chains: int, chain: Chain
+) -> tuple[Chain, Record]:
+    """Make the draws with these numbers."""
+    walker = Walker(job.target(tuning), tuning, chain._replace(step_size=tuning.step_size))
+
+    def next_draw() -> tuple[dict[str, Any], Integers]:
+        position, hypers = margins.bootstrap.draw(walker.rng)
+        held, widths = margins.held(position)
+        walker.retarget(replace(walker.target, surfaces=held, rounding=widths))
+        rates, divergences = zip(
+            *(walker.iterate() for _ in range(tuning.inner_steps)), strict=True
+        )
+        row, labels = walker.observe(Outcome(float(np.mean(rates)), divergences[-1]))
+        return row | {"position": np.append(row["position"], position), "hypers": hypers}, labels
+
+    return record_draws(walker, next_draw, numbers, chains)

@@ -1,0 +1,148 @@
+"""The full likelihood of Hüsler–Reiss and extremal-t models, with no Gaussian or Student cdf.
+
+A year's density is exp(−V) ∏ w over its extremal functions. While the parameters move, each
+function is held as uniforms, which tie them far less than the function's values would.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from threading import get_ident
+
+import numpy as np
+from scipy import special
+
+from spatialmax.arrays import Floats, Integers
+from spatialmax.dependence import BoundModel
+from spatialmax.dependence.protocol import Evaluation, GaussianForm
+from spatialmax.inference import functions as extremal
+from spatialmax.inference.exponent import Atoms, Exponent
+from spatialmax.kernels import noncentred
+from spatialmax.kernels.lanes import WIDTH
+from spatialmax.kernels.noncentred import Groups, Scratch
+
+_NO_NOISE = np.empty((0, 0, 0, WIDTH))
+_STARTING_SWEEPS = 20
+
+
+@lru_cache(maxsize=4)
+def _scratch(sites: int, thread: int) -> Scratch:
+    return Scratch.allocate(sites)
+
+
+@dataclass(frozen=True)
+class GaussianLikelihood:
+    """A `Likelihood`. The reference, which orders each function's sites, must stay fixed."""
+
+    model: BoundModel
+    atoms: Atoms
+    reference: GaussianForm
+    reference_x: Floats
+    sweeps: int = 4
+    trials: int = 2
+
+    def anchored(self, x: Floats, position: Floats) -> "GaussianLikelihood":
+        return replace(self, reference=self.model.form(position), reference_x=x)
+
+    def start(self, x: Floats, position: Floats, rng: np.random.Generator) -> Evaluation:
+        form = self.model.form(position)
+        functions = extremal.draw_extremal_functions(form, x, rng, sweeps=_STARTING_SWEEPS)
+        return self._renew(functions, form, self.atoms.exponent(form, x), x, position, rng)
+
+    def refresh(
+        self, current: Evaluation, x: Floats, position: Floats, rng: np.random.Generator
+    ) -> Evaluation:
+        latent, form = current.latent, self.model.form(position)
+        functions = extremal.unpack(_groups(latent), latent["owner"])
+        scratch = _scratch(x.shape[1], get_ident())
+        functions = extremal.sweep(functions, form, x, self.sweeps, rng, scratch)
+        exponent = Exponent(*(latent[f"exponent_{name}"] for name in Exponent._fields))  # type: ignore[arg-type]
+        return self._renew(functions, form, exponent, x, position, rng)
+
+    def move(self, current: Evaluation, x: Floats, position: Floats) -> Evaluation | None:
+        form, held = self.model.form(position), _groups(current.latent)
+        groups = held._replace(values=np.empty_like(held.values), radius=np.empty_like(held.radius))
+        exponent = self.atoms.exponent(form, x)
+        return self._evaluate(groups, current.latent["owner"], form, exponent, x, position)
+
+    def partition(
+        self, current: Evaluation, x: Floats, position: Floats, rng: np.random.Generator
+    ) -> Integers:
+        owner = current.latent["owner"]
+        first = np.where(owner < 0, owner.size, owner).min(axis=1, keepdims=True)
+        return np.where(owner < 0, -1, owner - first)
+
+    def _renew(
+        self,
+        functions: extremal.ExtremalFunctions,
+        form: GaussianForm,
+        exponent: Exponent | None,
+        x: Floats,
+        position: Floats,
+        rng: np.random.Generator,
+    ) -> Evaluation:
+        groups = extremal.pack(functions, self.reference, self.reference_x)
+        noise = extremal.fresh_noise(groups, form.df, self.trials, rng)
+        evaluation = self._evaluate(groups, functions.owner, form, exponent, x, position, noise)
+        if evaluation is None:
+            raise FloatingPointError("the dependence model is numerically singular")
+        return evaluation
+
+    def _evaluate(
+        self,
+        groups: Groups,
+        owner: Integers,
+        form: GaussianForm,
+        exponent: Exponent | None,
+        x: Floats,
+        position: Floats,
+        noise: Floats = _NO_NOISE,
+    ) -> Evaluation | None:
+        if exponent is None:
+            return None
+        bounds, scratch = extremal.to_bounds(x, form.df), _scratch(x.shape[1], get_ident())
+        yearly, x_gradient, matrix_gradient = noncentred.evaluate(
+            groups, scratch, form.matrix, float(form.df or 0), bounds, noise
+        )
+        if not math.isfinite(yearly.sum() + x_gradient.sum() + matrix_gradient.sum()):
+            return None
+        df_gradient = 0.0
+        if form.df is not None:
+            constants, x_gradient, df_gradient = _student_terms(
+                groups, form.df, x, x_gradient * bounds
+            )
+            yearly += constants
+        gradient = self.model.pull_back(
+            position, matrix_gradient - exponent.matrix_gradient, df_gradient - exponent.df_gradient
+        )
+        latent = {f"exponent_{name}": np.asarray(part) for name, part in exponent._asdict().items()}
+        latent |= groups._asdict() | {"owner": owner}
+        return Evaluation(
+            yearly - exponent.yearly, x_gradient - exponent.x_gradient, gradient, latent
+        )
+
+
+def _groups(latent: dict[str, np.ndarray]) -> Groups:
+    return Groups(*(latent[name] for name in Groups._fields))
+
+
+def _student_terms(
+    groups: Groups, df: float, x: Floats, log_bound_gradient: Floats
+) -> tuple[Floats, Floats, float]:
+    """What the kernel leaves out of extremal-t: each function's constant, and the step T → x.
+
+    Returns the yearly terms, the whole gradient for x, and the whole gradient for df.
+    """
+    observed, live = ~np.isnan(x), groups.owned > 0
+    filled = np.where(observed, x, 0.0)
+    constant = math.log(df * math.sqrt(math.pi)) - df / 2 * math.log(2) - math.lgamma((df + 1) / 2)
+    constant_slope = 1 / df - math.log(2) / 2 - special.digamma((df + 1) / 2) / 2
+    counts = np.bincount(groups.year[live], minlength=len(x))
+    yearly = counts * constant + filled.sum(axis=1) / df - observed.sum(axis=1) * math.log(df)
+    x_gradient = np.where(observed, log_bound_gradient + 1, 0.0) / df
+    df_gradient = (
+        counts.sum() * constant_slope
+        - np.log(groups.radius[live]).sum()
+        - (np.vdot(x_gradient, filled) + observed.sum()) / df
+    )
+    return yearly, x_gradient, df_gradient

@@ -1,0 +1,90 @@
+"""A Hamiltonian move of all parameters together, with momentum that persists between moves.
+
+Renewing the latent functions after a short trajectory, while keeping most of the momentum, lets
+the parameters glide where a fresh momentum would make them diffuse (Horowitz, 1991). A rejection
+reverses the momentum, so rejections are bunched by a slowly drifting acceptance level
+(Neal, 2020, "Non-reversibly updating a uniform [0,1] value for Metropolis accept/reject decisions").
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from spatialmax.arrays import Floats
+from spatialmax.inference.target import Point, State, Target
+
+_DIVERGENT_ENERGY = 1000.0
+_LEVEL_DRIFT = 0.05
+_LEAST_PRECISION = 0.3  # positions are unit-free, so no direction is much wider than 1
+
+
+class Motion(NamedTuple):
+    momentum: Floats
+    """Whitened: standard normal whatever the mass matrix."""
+    level: float
+    """Uniform on (−1, 1); a move is accepted if its density ratio exceeds the absolute value."""
+
+
+class Outcome(NamedTuple):
+    acceptance_rate: float
+    diverging: bool
+
+
+def mass_matrix(target: Target, curvature: Floats, state: State) -> Floats:
+    """The curvature of everything else, plus the fields' prior precision as it now stands."""
+    mass = curvature + _LEAST_PRECISION * np.eye(len(curvature))
+    for field, prior in zip(target.surfaces.fields, state.fields, strict=True):
+        span = target.span(field)
+        mass[span, span] += prior.precision
+    return mass
+
+
+def whitening(mass: Floats, state: State) -> Floats:
+    """W with WᵀW the inverse mass of the free coordinates; its other columns are zero."""
+    if not len(mass):
+        return mass
+    free = np.outer(state.free, state.free)
+    factor = np.linalg.cholesky(np.where(free, mass, np.eye(len(mass))))
+    return lapack.dtrtri(factor, lower=1)[0] * free
+
+
+def transition(
+    target: Target,
+    point: Point,
+    motion: Motion,
+    whiten: Floats,
+    step_size: float,
+    steps: int,
+    friction: float,
+    rng: np.random.Generator,
+) -> tuple[Point, Motion, Outcome]:
+    kept = math.exp(-friction * step_size * steps)
+    initial = kept * motion.momentum + math.sqrt(1 - kept**2) * rng.standard_normal(len(whiten))
+    level = (motion.level + 1 + _LEVEL_DRIFT) % 2 - 1
+    proposal, momentum = _leapfrog(target, point, initial, whiten, step_size, steps)
+    if proposal is None:
+        return point, Motion(-initial, level), Outcome(0.0, False)
+    kinetic_gain = 0.5 * float(momentum @ momentum - initial @ initial)
+    log_ratio = proposal.log_density - point.log_density - kinetic_gain
+    ratio = math.exp(min(log_ratio, 500.0))
+    outcome = Outcome(min(ratio, 1.0), log_ratio < -_DIVERGENT_ENERGY)
+    if abs(level) < ratio:
+        return proposal, Motion(momentum, level / ratio), outcome
+    return point, Motion(-initial, level), outcome
+
+
+def _leapfrog(
+    target: Target, point: Point, momentum: Floats, whiten: Floats, step_size: float, steps: int
+) -> tuple[Point | None, Floats]:
+    force = whiten @ point.gradient
+    for _ in range(steps):
+        momentum = momentum + 0.5 * step_size * force
+        position = point.state.position + step_size * (momentum @ whiten)
+        moved = target.moved(point, point.state._replace(position=position))
+        if moved is None:
+            return None, momentum
+        point, force = moved, whiten @ moved.gradient
+        momentum = momentum + 0.5 * step_size * force
+    return point, momentum

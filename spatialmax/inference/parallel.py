@@ -1,0 +1,127 @@
+"""Running tasks in this process, in a pool of processes, or on a Dask cluster."""
+
+import signal
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sized
+from contextlib import ExitStack, contextmanager
+from functools import cache, partial
+from importlib import import_module
+from numbers import Integral
+from typing import Any
+
+import loky
+from threadpoolctl import ThreadpoolController
+from tqdm.auto import tqdm
+
+from spatialmax.errors import InputError
+
+_IDLE_SECONDS = 120
+_CONNECT_SECONDS = 10
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    import_module("scipy.linalg")  # it brings a BLAS of its own, which must be loaded to be seen
+    return ThreadpoolController()
+
+
+def single_threaded(function: Callable[..., Any], *arguments: Any) -> Any:
+    """One BLAS thread makes sums the same everywhere, and leaves the cores to the tasks."""
+    with _thread_pools().limit(limits=1):
+        return function(*arguments)
+
+
+def _ignore_interrupts() -> None:
+    # Ctrl-C reaches every process of the terminal; the parent alone should answer it.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def _load(module: str) -> None:
+    import_module(module)
+
+
+def count_workers(workers: int | None) -> int:
+    if workers is None:
+        return loky.cpu_count()
+    if not isinstance(workers, Integral) or workers < 1:
+        raise InputError(f"workers must be a positive whole number, not {workers!r}.")
+    return int(workers)
+
+
+class Workers:
+    """Maps a function over items, in order. Where it runs never changes a result."""
+
+    def __init__(self, submit: Callable[..., Any] | None = None, slots: int = 1) -> None:
+        self._submit, self.slots = submit, slots
+
+    def preload(self, module: str) -> None:
+        """Have the workers start and import a module while this process does something else."""
+        if self._submit is not None:
+            for _ in range(self.slots):
+                self._submit(_load, module)
+
+    def map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+        if self._submit is None:
+            yield from (single_threaded(function, item) for item in items)
+            return
+        # A bounded queue keeps the items and results of a long job out of memory.
+        pending: deque[Any] = deque()
+        for item in items:
+            pending.append(self._submit(partial(single_threaded, function, item)))
+            if len(pending) > 4 * self.slots:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+
+
+@contextmanager
+def open_workers(workers: int | None, scheduler: Any, most: int | None) -> Iterator[Workers]:
+    """Workers for at most so many tasks at once; ``scheduler`` is a Dask address or client."""
+    count = min(count_workers(workers), most or 1 << 30)
+    if scheduler is not None:
+        with ExitStack() as stack:
+            client = _connect(scheduler, stack)
+            yield Workers(partial(client.submit, pure=False), sum(client.nthreads().values()) or 1)
+    elif count == 1:
+        yield Workers()
+    else:
+        # Unlike multiprocessing, loky never runs the caller's script again: no main guard needed.
+        pool = loky.get_reusable_executor(
+            count, timeout=_IDLE_SECONDS, initializer=_ignore_interrupts
+        )
+        try:
+            yield Workers(pool.submit, count)
+        except BaseException:
+            pool.shutdown(wait=False, kill_workers=True)
+            raise
+
+
+def _connect(scheduler: Any, stack: ExitStack) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("A scheduler needs Dask: install spatialmax's extra [dask].") from None
+    if isinstance(scheduler, Client):
+        return scheduler
+    try:
+        client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {scheduler!r} ({error}): check the address."
+        ) from None
+    return stack.enter_context(client)
+
+
+def map_tasks(
+    function: Callable[[Any], Any],
+    items: Iterable[Any],
+    *,
+    workers: int | None = None,
+    scheduler: Any = None,
+    description: str | None = None,
+) -> Iterator[Any]:
+    """Yield ``function(item)`` for each item, in order, with a progress bar if described."""
+    total = len(items) if isinstance(items, Sized) else None
+    with open_workers(workers, scheduler, total) as pool:
+        results = pool.map(function, items)
+        yield from tqdm(results, desc=description, total=total) if description else results

@@ -1,0 +1,95 @@
+"""Data and a model, checked and bound together."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from spatialmax.arrays import Floats, Integers
+from spatialmax.dependence import BoundModel, Model
+from spatialmax.errors import InputError
+from spatialmax.margins import GEV, UnitFrechet
+from spatialmax.parameters import is_fixed
+from spatialmax.sites import Frame, as_maxima, choose_subset
+
+SiteChoice = int | Sequence[Any] | None
+
+
+@dataclass(frozen=True)
+class Problem:
+    data: xr.Dataset
+    frame: Frame | None
+    positions: Floats | None
+    dependence: Model
+    margins: Any
+    minima: bool
+    rounding: float | None
+    dependence_sites: Integers
+    model: BoundModel
+    """The dependence, bound to ``dependence_sites``."""
+    surfaces: Any
+    """The margins, bound to all sites."""
+
+
+def prepare(
+    data: Any,
+    dependence: Model,
+    margins: Any,
+    *,
+    minima: bool | None = None,
+    rounding: float | None = None,
+    dependence_sites: SiteChoice = None,
+) -> Problem:
+    """Refuse what cannot be fitted, before any long work."""
+    require_model(dependence, margins)
+    data = as_maxima(data)
+    frame = Frame.of(data)
+    positions = None if frame is None else frame.positions(data)
+    if minima is None:
+        minima = data["maxima"].attrs.get("extreme") == "minimum"
+    if rounding is not None and not (is_fixed(rounding) and 0 < rounding < math.inf):
+        raise InputError(f"rounding is the recording step, a positive number, not {rounding!r}.")
+    labels = [str(label) for label in data["site"].values]
+    sites = _choose_sites(dependence_sites, labels, positions)
+    model = dependence.bind(
+        len(sites), None if positions is None else positions[sites], [labels[i] for i in sites]
+    )
+    surfaces = margins.bind(data, positions, minima=bool(minima))
+    step = None if rounding is None else float(rounding)
+    return Problem(
+        data, frame, positions, dependence, margins, bool(minima), step, sites, model, surfaces
+    )
+
+
+def require_model(dependence: Any, margins: Any) -> None:
+    if not isinstance(dependence, Model):
+        raise InputError(
+            f"The dependence must be a model such as BrownResnick(Power()), not {dependence!r}."
+        )
+    if not isinstance(margins, GEV | UnitFrechet):
+        raise InputError(f"The margins must be GEV(...) or UnitFrechet(), not {margins!r}.")
+
+
+def _choose_sites(choice: Any, labels: list[str], positions: Floats | None) -> Integers:
+    if choice is None:
+        return np.arange(len(labels))
+    if isinstance(choice, Integral):
+        size = min(int(choice), len(labels))
+        if size < 2:
+            raise InputError(f"dependence_sites must be at least 2, not {choice}.")
+        if positions is None or size == len(labels):
+            return np.linspace(0, len(labels) - 1, size).round().astype(int)
+        return np.sort(choose_subset(positions, size))
+    numbers = {label: number for number, label in enumerate(labels)}
+    wanted = [str(label) for label in np.atleast_1d(choice)]
+    for label in wanted:
+        if label not in numbers:
+            raise InputError(
+                f"dependence_sites names '{label}', which is not a site of the data: give site "
+                "labels, or a number of sites."
+            )
+    return np.unique([numbers[label] for label in wanted])

@@ -1,0 +1,64 @@
+"""The warm-up's windows, and what the chains pool after each."""
+
+import numpy as np
+
+from spatialmax.arrays import Floats
+from spatialmax.inference import adaptation
+from spatialmax.inference.adaptation import Tuning
+from spatialmax.inference.chain import Job, Record, Window
+from spatialmax.inference.exponent_error import fewest_atoms
+
+_SHARES = (0.0, 0.0, 0.04, 0.06, 0.1, 0.2, 0.25, 0.35)
+_SETTLING_WINDOWS = 5
+_FIRST_CURVATURE = 1e3
+_FIRST_STEP = 0.4
+
+
+def default_length(job: Job) -> int:
+    return 400 if job.surfaces.fields else 250
+
+
+def windows(job: Job, iterations: int, chains: int) -> list[Window]:
+    """Two measurements of the curvature at the start, then windows that grow.
+
+    The last one tunes the step size alone, so that it fits the final mass matrix.
+    """
+    size = max(job.model.size + job.surfaces.size, 1)
+    plan = []
+    for number, share in enumerate(_SHARES):
+        length = max(1, round(share * iterations)) if share else 0
+        curvatures = max(1, min(length // size, 8 // chains)) if number < len(_SHARES) - 1 else 0
+        plan.append(Window(length, curvatures, number < _SETTLING_WINDOWS))
+    return plan
+
+
+def first_tuning(job: Job, x: Floats, atoms: int | None) -> Tuning:
+    size, fields = job.model.size + job.surfaces.size, len(job.surfaces.fields)
+    return Tuning(
+        curvature=_FIRST_CURVATURE * np.eye(size),
+        step_size=_FIRST_STEP,
+        spreads=adaptation.hyper_spreads(np.empty((0, fields, 3))),
+        reference=job.model.initial(x),
+        reference_x=x,
+        atoms=(atoms or fewest_atoms(x.shape[1])) if job.model.gaussian else 0,
+        inner_steps=1,
+    )
+
+
+def pool(job: Job, tuning: Tuning, window: Window, records: list[Record]) -> Tuning:
+    def late(name: str) -> Floats:
+        return np.concatenate([record[name][window.iterations // 3 :] for record in records])
+
+    tuning = tuning._replace(step_size=float(np.exp(np.log(late("step_size")).mean())))
+    if not window.curvatures:
+        return tuning
+    measured = np.concatenate([record["curvature"] for record in records])
+    if not window.settling:
+        # Single measurements are noisy, and the last window's still hold.
+        measured = np.concatenate([measured, np.repeat([tuning.curvature], len(measured) // 3, 0)])
+    return tuning._replace(
+        curvature=adaptation.pool_curvature(measured, records[0]["mass"]),
+        spreads=adaptation.hyper_spreads(late("hypers")),
+        reference=late("position")[:, : job.model.size].mean(axis=0),
+        reference_x=np.mean([record["x"] for record in records], axis=0),
+    )

@@ -1,0 +1,126 @@
+"""Which days make a block, in any CF calendar."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import cftime
+import numpy as np
+import pandas as pd
+
+from spatialmax.arrays import Floats, Integers
+from spatialmax.errors import InputError
+
+_INITIALS = "JFMAMJJASOND"
+Season = str | Sequence[int]
+
+
+def season_months(season: Season) -> list[int]:
+    """The months of "DJF", "12,1,2" or [1, 2, 12], in the order in which they pass."""
+    if isinstance(season, str) and season.strip().isalpha():
+        letters = season.strip().upper()
+        starts = [start for start in range(12) if (2 * _INITIALS).startswith(letters, start)]
+        months = [(starts[0] + i) % 12 + 1 for i in range(len(letters))] if len(starts) == 1 else []
+    elif isinstance(season, str):
+        months = [int(word) if word.isdecimal() else 0 for word in re.findall(r"[^,\s]+", season)]
+    else:
+        months = np.atleast_1d(season).tolist()
+    if not months or len(set(months)) < len(months) or not set(months) <= set(range(1, 13)):
+        raise InputError(
+            f"The season {season!r} is not understood: give the initials of consecutive months, "
+            "such as 'JJA', or month numbers, such as 12,1,2."
+        )
+    openings = [month for month in months if (month - 2) % 12 + 1 not in months]
+    first = openings[0] if len(openings) == 1 else months[0]
+    return sorted(map(int, months), key=lambda month: (month - first) % 12)
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """The months of a block, the month that its year starts in, and how it is labelled."""
+
+    months: tuple[int, ...]
+    start: int
+    shift: int  # from the calendar year in which a block's year starts to its label
+
+    @classmethod
+    def of(cls, season: Season | None, start_month: int | None, label: str) -> "Blocks":
+        if start_month is not None and start_month not in range(1, 13):
+            raise InputError(f"There is no month {start_month!r}: give start_month from 1 to 12.")
+        if label not in ("start", "end"):
+            raise InputError(f"The label {label!r} is not known: give 'start' or 'end'.")
+        months = list(range(1, 13)) if season is None else season_months(season)
+        start = int(start_month or months[0])
+        months.sort(key=lambda month: (month - start) % 12)
+        shift = months[-1 if label == "end" else 0] < start
+        return cls(tuple(months), start, int(shift))
+
+    def labels(self, year: Integers, month: Integers) -> Integers:
+        """The block year of each date."""
+        return year - (month < self.start) + self.shift
+
+    def month_lengths(self, label: int, calendar: str) -> Floats:
+        """The days that January to December have in this block; 0 outside the season."""
+        lengths = np.zeros(12)
+        for month in self.months:
+            year = label - self.shift + (month < self.start)
+            lengths[month - 1] = days_in_month(year, month, calendar)
+        return lengths
+
+    def describe(self) -> str:
+        months = ", ".join(map(str, self.months))
+        if len({month < self.start for month in self.months}) == 1:
+            return "calendar year" if len(self.months) == 12 else f"months {months}"
+        return f"months {months}, labelled by the year of their {'end' if self.shift else 'start'}"
+
+
+def days_in_month(year: int, month: int, calendar: str) -> int:
+    first = cftime.datetime(year, month, 1, calendar=calendar)
+    return (cftime.datetime(year + month // 12, month % 12 + 1, 1, calendar=calendar) - first).days
+
+
+@dataclass(frozen=True)
+class Steps:
+    """A sorted time axis: each step's date, and how many days it stands for."""
+
+    year: Integers
+    month: Integers
+    days: Floats
+    dates: Any  # datetime64, or text where NumPy lacks the calendar
+    calendar: str
+    spacing: str  # "sub-daily", "daily", "monthly", "yearly" or "sparse"
+
+    @classmethod
+    def of(cls, index: Any) -> "Steps":
+        """From a sorted pandas DatetimeIndex or xarray CFTimeIndex."""
+        year, month, day = (np.asarray(part, int) for part in (index.year, index.month, index.day))
+        if isinstance(index, pd.DatetimeIndex):
+            calendar = "proleptic_gregorian"
+            dates = index.tz_localize(None).to_numpy().astype("datetime64[D]").astype("M8[s]")
+            gaps = np.asarray((index[1:] - index[:-1]) / pd.Timedelta(days=1))
+        else:
+            calendar = index.calendar
+            parts = zip(year.tolist(), month.tolist(), day.tolist(), strict=True)
+            dates = np.array([f"{y:04d}-{m:02d}-{d:02d}" for y, m, d in parts])
+            gaps = np.array([gap.total_seconds() for gap in np.diff(index.to_numpy())]) / 86400
+        spacing = _spacing(gaps, year * 12 + month)
+        if spacing == "monthly":
+            days = np.array(
+                [days_in_month(*pair, calendar) for pair in zip(year, month, strict=True)]
+            )
+        else:
+            _, which, counts = np.unique(dates, return_inverse=True, return_counts=True)
+            usual = round(1 / np.median(gaps)) if spacing == "sub-daily" else 1
+            days = 1 / np.maximum(counts[which], usual)
+        return cls(year, month, days, dates, calendar, spacing)
+
+
+def _spacing(gaps: Floats, months: Integers) -> str:
+    if gaps.size == 0 or np.median(gaps) > 300:
+        return "yearly"
+    if np.median(gaps) < 0.75:
+        return "sub-daily"
+    if len(np.unique(months)) == len(months) and np.median(np.diff(months)) == 1:
+        return "monthly"
+    return "daily" if gaps.min() < 1.5 else "sparse"

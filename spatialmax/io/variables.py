@@ -1,0 +1,80 @@
+"""Choosing the variable of a Dataset, and what belongs with it."""
+
+import xarray as xr
+
+from spatialmax.errors import InputError
+from spatialmax.sites.cleaning import listing
+from spatialmax.sites.coordinates import is_grid_mapping
+from spatialmax.sites.times import find_time_dimension
+
+_ELEVATION_NAMES = ("elev", "alt", "altitude", "orog", "orography", "station_height", "hsurf")
+_METRES = ("m", "meter", "meters", "metre", "metres")
+
+
+def series_names(dataset: xr.Dataset) -> list[str]:
+    """The numeric variables over time, cell bounds and indices of ragged arrays aside."""
+    time = find_time_dimension(dataset)
+    bounds = {v.attrs.get("bounds", v.encoding.get("bounds")) for v in dataset.variables.values()}
+    return [
+        str(name)
+        for name, array in dataset.data_vars.items()
+        if time in array.dims
+        and array.dtype.kind in "fiu"
+        and name not in bounds
+        and not str(name).lower().endswith(("_bnds", "_bounds"))
+        and "instance_dimension" not in array.attrs
+        and " since " not in str(array.attrs.get("units"))
+        and not {"flag_values", "flag_masks"} & set(array.attrs)
+    ]
+
+
+def choose_variable(dataset: xr.Dataset, variable: str | None) -> str:
+    """The variable asked for, in any letter case, or the only one that could be meant."""
+    names = series_names(dataset)
+    if not names:
+        raise InputError("No variable has numbers along a time axis: give a file of time series.")
+    if variable is not None:
+        matches = [name for name in names if name.lower() == variable.lower()]
+        if variable in names or len(matches) == 1:
+            return variable if variable in names else matches[0]
+        raise InputError(f"There is no variable {variable!r}: choose from {listing(names, 30)}.")
+    if "maxima" in names:
+        return "maxima"
+    widest = [name for name in names if dataset[name].ndim > 1] or names
+    if len(widest) > 1:
+        raise InputError(
+            f"There are several variables ({listing(widest, 30)}): choose one with variable= "
+            "(--variable)."
+        )
+    return widest[0]
+
+
+def with_companions(dataset: xr.Dataset, name: str) -> xr.DataArray:
+    """A variable with its grid mapping, and all that varies over its sites, as coordinates."""
+    dims = set(dataset[name].dims) - {find_time_dimension(dataset)}
+    companions = [
+        key
+        for key, array in dataset.data_vars.items()
+        if key != name
+        and set(array.dims) <= dims
+        and (array.dims or not dims or is_grid_mapping(array.variable))
+    ]
+    array = dataset.set_coords(companions)[name]
+    if "crs" in dataset.attrs:
+        array = array.assign_attrs({"crs": dataset.attrs["crs"]} | array.attrs)
+    return array
+
+
+def with_elevation(dataset: xr.Dataset) -> xr.Dataset:
+    """Offer heights in metres as ``elevation`` too, so that one formula fits stations and grid."""
+    if "elevation" in dataset.variables:
+        return dataset
+    time = find_time_dimension(dataset)
+    for name, variable in dataset.variables.items():
+        named = str(name).lower() in ("elevation", *_ELEVATION_NAMES)
+        stated = variable.attrs.get("standard_name") == "surface_altitude"
+        in_metres = str(variable.attrs.get("units", "m")).lower() in _METRES
+        static = variable.dims and time not in variable.dims and name not in dataset.dims
+        if (named or stated) and in_metres and static:
+            return dataset.assign(elevation=variable)
+    return dataset

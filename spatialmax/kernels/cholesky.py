@@ -1,0 +1,134 @@
+"""Cholesky factors and their adjoint, for one matrix in each lane.
+
+Matrices are padded with the identity to a multiple of `PANEL` rows. A factor array holds L below
+the diagonal, Lᵀ above it and L's diagonal on it, so that every product runs along rows.
+"""
+
+from typing import Any
+
+from spatialmax.kernels.compilation import stage, step
+from spatialmax.kernels.lanes import WIDTH, lane, repeat, sqrt, where
+
+PANEL = 4
+_SMALLEST_PIVOT = 1e-12
+
+
+def padded_size(size: int) -> int:
+    return -(-size // PANEL) * PANEL
+
+
+@step
+def _subtract_products(
+    out: Any, rows: Any, panel: Any, a: int, b: int, start: int, stop: int
+) -> None:
+    """out[a+i, b+j] −= Σₘ rows[a+i, m] panel[b+j, m], for a 2 × 4 tile kept in registers."""
+    s00, s01, s02, s03 = out[a, b], out[a, b + 1], out[a, b + 2], out[a, b + 3]
+    s10, s11, s12, s13 = out[a + 1, b], out[a + 1, b + 1], out[a + 1, b + 2], out[a + 1, b + 3]
+    upper, lower = rows[a, start:stop], rows[a + 1, start:stop]
+    first, second = panel[b, start:stop], panel[b + 1, start:stop]
+    third, fourth = panel[b + 2, start:stop], panel[b + 3, start:stop]
+    for m in range(stop - start):
+        r0, r1 = upper[m], lower[m]
+        p0, p1, p2, p3 = first[m], second[m], third[m], fourth[m]
+        s00, s01, s02, s03 = s00 - r0 * p0, s01 - r0 * p1, s02 - r0 * p2, s03 - r0 * p3
+        s10, s11, s12, s13 = s10 - r1 * p0, s11 - r1 * p1, s12 - r1 * p2, s13 - r1 * p3
+    out[a, b], out[a, b + 1], out[a, b + 2], out[a, b + 3] = s00, s01, s02, s03
+    out[a + 1, b], out[a + 1, b + 1], out[a + 1, b + 2], out[a + 1, b + 3] = s10, s11, s12, s13
+
+
+@stage
+def factorise(factor: Any, inverse: Any) -> bool:
+    """Turn the lower triangle of Σ into L in place; ``inverse`` gets 1/L_aa.
+
+    False if some lane's matrix is not safely positive definite.
+    """
+    size = len(inverse)
+    failed = repeat(0.0)
+    for b in range(0, size, PANEL):
+        for a in range(b, size, 2):
+            _subtract_products(factor, factor, factor, a, b, 0, b)
+        for j in range(b, b + PANEL):
+            for a in range(j, b + PANEL):
+                entry = factor[a, j]
+                for m in range(b, j):
+                    entry -= factor[a, m] * factor[j, m]
+                if a == j:
+                    failed = where(entry > _SMALLEST_PIVOT, failed, 1.0)
+                    inverse[j] = 1.0 / sqrt(entry)
+                factor[a, j] = factor[j, a] = entry * inverse[j]
+        _solve_below_panel(factor, inverse, b)
+    failures = 0.0
+    for index in range(WIDTH):
+        failures += lane(failed, index)
+    return failures == 0.0
+
+
+@step
+def _solve_below_panel(factor: Any, inverse: Any, b: int) -> None:
+    l10, l20, l30 = factor[b + 1, b], factor[b + 2, b], factor[b + 3, b]
+    l21, l31, l32 = factor[b + 2, b + 1], factor[b + 3, b + 1], factor[b + 3, b + 2]
+    i0, i1, i2, i3 = inverse[b], inverse[b + 1], inverse[b + 2], inverse[b + 3]
+    for a in range(b + PANEL, len(inverse)):
+        c0 = factor[a, b] * i0
+        c1 = (factor[a, b + 1] - c0 * l10) * i1
+        c2 = (factor[a, b + 2] - c0 * l20 - c1 * l21) * i2
+        c3 = (factor[a, b + 3] - c0 * l30 - c1 * l31 - c2 * l32) * i3
+        _set_mirrored(factor, a, b, c0, c1, c2, c3)
+
+
+@step
+def _set_mirrored(matrix: Any, a: int, b: int, c0: Any, c1: Any, c2: Any, c3: Any) -> None:
+    matrix[a, b], matrix[a, b + 1], matrix[a, b + 2], matrix[a, b + 3] = c0, c1, c2, c3
+    matrix[b, a], matrix[b + 1, a], matrix[b + 2, a], matrix[b + 3, a] = c0, c1, c2, c3
+
+
+@stage
+def solve_adjoint(adjoint: Any, factor: Any, inverse: Any, r: Any, e: Any, extra: Any) -> None:
+    """The symmetric S with (S L)_ab = −r_a e_b + [a = b] extra_a for a ≥ b.
+
+    Columns are solved from last to first, as in Takahashi's recurrence for an inverse.
+    """
+    size = len(inverse)
+    for b in range(size - PANEL, -1, -PANEL):
+        end = b + PANEL
+        for a in range(b, size):
+            for j in range(PANEL):
+                adjoint[a, b + j] = -r[a] * e[b + j]
+        for a in range(end, size, 2):
+            _subtract_products(adjoint, adjoint, factor, a, b, end, size)
+        _solve_adjoint_below_panel(adjoint, factor, inverse, b)
+        for a in range(b, end, 2):
+            _subtract_products(adjoint, adjoint, factor, a, b, end, size)
+        for j in range(end - 1, b - 1, -1):
+            adjoint[j, j] += extra[j]
+            for a in range(end - 1, j - 1, -1):
+                entry = adjoint[a, j]
+                for m in range(j + 1, end):
+                    entry -= adjoint[a, m] * factor[j, m]
+                adjoint[a, j] = adjoint[j, a] = entry * inverse[j]
+
+
+@step
+def _solve_adjoint_below_panel(adjoint: Any, factor: Any, inverse: Any, b: int) -> None:
+    l10, l20, l30 = factor[b + 1, b], factor[b + 2, b], factor[b + 3, b]
+    l21, l31, l32 = factor[b + 2, b + 1], factor[b + 3, b + 1], factor[b + 3, b + 2]
+    i0, i1, i2, i3 = inverse[b], inverse[b + 1], inverse[b + 2], inverse[b + 3]
+    for a in range(b + PANEL, len(inverse)):
+        c3 = adjoint[a, b + 3] * i3
+        c2 = (adjoint[a, b + 2] - c3 * l32) * i2
+        c1 = (adjoint[a, b + 1] - c3 * l31 - c2 * l21) * i1
+        c0 = (adjoint[a, b] - c3 * l30 - c2 * l20 - c1 * l10) * i0
+        _set_mirrored(adjoint, a, b, c0, c1, c2, c3)
+
+
+@step
+def dot(row: Any, vector: Any, start: int, stop: int) -> Any:
+    """Σ row[m] vector[m] over start ≤ m < stop, in two chains to hide the latency."""
+    left, right = row[start:stop], vector[start:stop]
+    even = odd = repeat(0.0)
+    for pair in range(len(left) // 2):
+        even += left[2 * pair] * right[2 * pair]
+        odd += left[2 * pair + 1] * right[2 * pair + 1]
+    if len(left) % 2:
+        even += left[len(left) - 1] * right[len(left) - 1]
+    return even + odd

@@ -1,0 +1,191 @@
+"""Gibbs sweeps over which extremal function owns each site, all years side by side.
+
+Given its other entries, function j at site i is normal with sd s = r/√Θ_ii and mean
+y_i + (b_i − (Θy)_i)/Θ_ii. With t the bound in those units, it takes the site with weight
+φ(t)/(s Φ(t)). A function of that site alone takes it with the intensity's margin as weight, if a
+fresh draw of one stays below the data elsewhere (algorithm 8 of Neal, 2000). The losers are
+redrawn below the bound.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spatialmax.kernels.cholesky import dot, factorise
+from spatialmax.kernels.compilation import kernel, stage
+from spatialmax.kernels.covariance import gather_covariance
+from spatialmax.kernels.lanes import WIDTH, as_lanes, lane
+from spatialmax.kernels.noncentred import UNBOUNDED, Scratch
+from spatialmax.kernels.special import normal_parts, truncated_normal
+
+
+class Conditionals(NamedTuple):
+    """The model, in the forms that a sweep needs."""
+
+    df: float
+    precision: Any
+    linear: Any
+    regression: Any
+    """``[:, i, a]``: offset, slope and sd of site a given site i."""
+    neighbours: Any
+    """``[i]``: all sites, nearest to i first."""
+    factors: Any
+    """``[i]``: the packed Cholesky factor, in that order, of the sites given site i."""
+
+
+class Pool(NamedTuple):
+    """Slots for functions: slot s is lane s % 8 of group s // 8, and is free if it owns nothing."""
+
+    values: Any
+    radius: Any
+    year: Any
+    owned: Any
+    members: Any
+    """``[year, :count[year]]``: that year's slots."""
+    count: Any
+    owner: Any
+
+
+@kernel
+def factorise_about_sites(matrix: Any, df: float, neighbours: Any, scratch: Scratch) -> Any:
+    sites = len(matrix)
+    factors = np.empty((sites, sites * (sites - 1) // 2))
+    order = np.empty((sites, WIDTH), np.uint32)
+    factor, vectors = as_lanes(scratch.factor), as_lanes(scratch.vectors)
+    for first in range(0, sites, WIDTH):
+        for index in range(WIDTH):
+            for a in range(sites):
+                order[a, index] = neighbours[min(first + index, sites - 1), a]
+        gather_covariance(factor, vectors[1], matrix, df, order)
+        factorise(factor, vectors[0])
+        entry = 0
+        for a in range(1, sites):
+            for b in range(1, a + 1):
+                for index in range(min(WIDTH, sites - first)):
+                    factors[first + index, entry] = lane(factor[a, b], index)
+                entry += 1
+    return factors
+
+
+@stage
+def _redraw_below(pool: Pool, groups: int, site: int, model: Conditionals, work: Any) -> None:
+    """Redraw every function at the site. ``work`` brings bounds and uniforms, and takes weights."""
+    values, radius = as_lanes(pool.values), as_lanes(pool.radius.reshape(-1, WIDTH))
+    precision = model.precision[site]
+    variance = 1.0 / precision[site]
+    for group in range(groups):
+        function = values[group]
+        pull = model.linear[site] - dot(precision, function, 0, len(precision))
+        mean = function[site] + pull * variance
+        sd = radius[group] * np.sqrt(variance)
+        inverse = 1.0 / sd
+        mantissa, shift, complement, hazard = normal_parts((work[0, group] - mean) * inverse)
+        function[site] = mean + sd * truncated_normal(work[1, group], mantissa, shift, complement)
+        work[2, group] = hazard * inverse
+
+
+@stage
+def _draw_newcomer(site: int, bound: Any, model: Conditionals, rng: Any, work: Any) -> float:
+    """Draw a function through the bound at the site into ``work[0]``, nearest sites first.
+
+    Returns its radius, or 0 as soon as it breaks a bound.
+    """
+    level, radius = bound[site], 1.0
+    if model.df > 0:
+        radius = level / np.sqrt(2.0 * rng.standard_gamma((model.df + 1) / 2))
+    values, normals, factor = work[0], work[1], model.factors[site]
+    values[site] = level
+    start = 0
+    for a in range(1, len(bound)):
+        other = model.neighbours[site, a]
+        normals[a - 1] = rng.standard_normal()
+        row, deviation = factor[start : start + a], 0.0
+        for b in range(a):
+            deviation += row[b] * normals[b]
+        start += a
+        centre = model.regression[0, site, other] + model.regression[1, site, other] * level
+        values[other] = centre + radius * deviation
+        if values[other] >= bound[other]:
+            return 0.0
+    return radius
+
+
+@stage
+def _pick(slots: Any, weights: Any, threshold: float, fallback: int) -> int:
+    """The slot at which the running sum of weights passes the threshold."""
+    for slot in slots:
+        threshold -= weights[slot]
+        if threshold < 0:
+            return slot
+    return fallback
+
+
+@stage
+def _release(pool: Pool, year: int, slot: int) -> None:
+    slots = pool.members[year]
+    pool.count[year] -= 1
+    for index in range(pool.count[year]):
+        if slots[index] == slot:
+            slots[index] = slots[pool.count[year]]
+
+
+@kernel
+def sweep(
+    pool: Pool,
+    used: int,
+    bounds: Any,
+    lone_weights: Any,
+    model: Conditionals,
+    sweeps: int,
+    rng: Any,
+) -> None:
+    """Update the pool, whose first ``used`` slots are taken, in place."""
+    years, sites = bounds.shape
+    work = np.ones((3, len(pool.year) // WIDTH, WIDTH))
+    slot_bounds, uniforms, weights = work[0].ravel(), work[1].ravel(), work[2].ravel()
+    newcomer = np.empty((2, sites))
+    free, free_count = np.empty(len(pool.year), np.int64), 0
+    for visit in range(sweeps * sites):
+        site = visit % sites
+        groups = (used + WIDTH - 1) // WIDTH
+        for slot in range(groups * WIDTH):
+            slot_bounds[slot] = bounds[pool.year[slot], site]
+            uniforms[slot] = rng.random()
+        _redraw_below(pool, groups, site, model, as_lanes(work))
+        for year in range(years):
+            if bounds[year, site] >= UNBOUNDED:
+                continue
+            present = pool.owner[year, site]
+            alone = pool.owned[present] == 1
+            if alone:
+                weights[present] = 0.0
+            slots = pool.members[year, : pool.count[year]]
+            shared = 0.0
+            for slot in slots:
+                shared += weights[slot]
+            threshold = rng.random() * (shared + lone_weights[year, site])
+            radius = 0.0
+            if threshold >= shared and not alone:
+                radius = _draw_newcomer(site, bounds[year], model, rng, newcomer)
+                threshold = rng.random() * shared
+            if radius > 0:
+                if free_count:
+                    free_count -= 1
+                    winner = free[free_count]
+                else:
+                    winner, used = used, used + 1
+                for other in range(sites):
+                    pool.values[winner // WIDTH, other, winner % WIDTH] = newcomer[0, other]
+                pool.radius[winner], pool.year[winner] = radius, year
+                pool.members[year, pool.count[year]] = winner
+                pool.count[year] += 1
+            else:
+                winner = _pick(slots, weights, threshold, present)
+            pool.values[winner // WIDTH, site, winner % WIDTH] = bounds[year, site]
+            pool.owner[year, site] = winner
+            pool.owned[winner] += 1
+            pool.owned[present] -= 1
+            if pool.owned[present] == 0:
+                _release(pool, year, present)
+                free[free_count] = present
+                free_count += 1

@@ -1,0 +1,156 @@
+"""The fitted dependence against that of each pair of stations."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy.spatial.distance import pdist
+from scipy.stats import rankdata
+
+from spatialmax.arrays import Floats, Integers
+from spatialmax.errors import InputError
+from spatialmax.plot import style
+from spatialmax.plot.selection import require_fit
+from spatialmax.results.draws import distribution_of, select_draws
+from spatialmax.results.fit import Fit
+from spatialmax.results.residuals import FEWEST_YEARS, Residuals
+
+_MOST_SITES = 120
+_DRAWS, _RESAMPLES, _MOST_BINS = 120, 400, 12
+_TAILS = (0.025, 0.5, 0.975)
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """Pairs of stations that share enough years."""
+
+    gaps: Floats
+    """Over (year, pair): the terms whose mean is the F-madogram; NaN where one is missing."""
+    fitted: Floats
+    """Extremal coefficients over (draw, pair)."""
+    distances: Floats | None
+    sites: int
+
+    @classmethod
+    def of(cls, fit: Fit) -> "Pairs":
+        fitted_on = fit._dependence_sites
+        kept = np.unique(np.linspace(0, len(fitted_on) - 1, _MOST_SITES).round().astype(int))
+        first, second = np.triu_indices(len(kept), 1)
+        values = Residuals.of(fit).values[:, fitted_on[kept]]
+        usable = np.isfinite(values[:, first] + values[:, second]).sum(axis=0) >= FEWEST_YEARS
+        if not usable.any():
+            raise InputError(
+                f"No two stations share {FEWEST_YEARS} years, so their extremal coefficient "
+                "cannot be estimated: use longer records."
+            )
+        first, second = first[usable], second[usable]
+        draws = select_draws(fit, _DRAWS)
+        fitted = [
+            distribution_of(fit, draws.isel(sample=index)).extremal_coefficients()[
+                kept[first], kept[second]
+            ]
+            for index in range(draws.sizes["sample"])
+        ]
+        positions = fit._positions
+        distances = None if positions is None else pdist(positions[fitted_on[kept]])[usable]
+        gaps = madogram_terms(values[:, first], values[:, second])
+        return cls(gaps, np.array(fitted), distances, len(kept))
+
+    @property
+    def empirical(self) -> Floats:
+        return coefficient(np.nanmean(self.gaps, axis=0))
+
+
+@style.styled
+def extremal_coefficients(fit: Fit) -> Figure:
+    """Each pair's extremal coefficient from the data, against the fitted one, by distance.
+
+    The data give θ = (1 + 2ν)/(1 − 2ν), where the F-madogram ν = E|F(X) − F(Y)|/2 comes from the
+    ranks of the residuals over the years that both stations have, so a trend does not pose as
+    dependence. Without coordinates, the pairs are ordered by their fitted coefficient instead.
+
+    Example::
+
+        sm.plot.extremal_coefficients(fit)
+    """
+    require_fit(fit)
+    pairs = Pairs.of(fit)
+    median = np.median(pairs.fitted, axis=0)
+    across = median if pairs.distances is None else pairs.distances
+    order = np.argsort(across, kind="stable")
+    count = int(np.clip(len(order) // 12, 1, _MOST_BINS)) if np.ptp(across) > 1e-9 else 1
+    bins = np.array_split(order, count)
+    figure = style.new_figure(7.4, 3.9)
+    axes = figure.add_subplot()
+    size = float(np.clip(6000 / len(order), 4, 20))
+    axes.scatter(
+        across, pairs.empirical, s=size, color="#8d969e", alpha=0.55, linewidths=0,
+        label="A pair of stations (F-madogram)", rasterized=True,
+    )  # fmt: skip
+    _draw_fitted(axes, pairs, across, order, bins)
+    _draw_bins(axes, pairs, across, bins)
+    for level, meaning in ((1, "complete dependence"), (2, "independence")):
+        axes.axhline(level, color=style.GREY, linewidth=0.6, linestyle=":")
+        axes.text(
+            1, level, meaning, transform=axes.get_yaxis_transform(), size=8, color=style.GREY,
+            ha="right", va="bottom",
+        )  # fmt: skip
+    axes.set_ylim(0.96, float(np.clip(pairs.empirical.max() + 0.03, 2.1, 2.5)))
+    axes.set_xlim((0.96, 2.04) if pairs.distances is None else (0, 1.02 * max(across.max(), 1e-9)))
+    total = fit.data.sizes["site"]
+    style.label_panels(
+        figure,
+        "Extremal coefficients" + f": {pairs.sites} of {total:,} sites" * (pairs.sites < total),
+        "Fitted extremal coefficient" if pairs.distances is None else "Distance (km)",
+        "Extremal coefficient",
+        axes.get_legend_handles_labels()[0],
+    )
+    return figure
+
+
+def madogram_terms(first: Floats, second: Floats) -> Floats:
+    """|F(X) − F(Y)|/2 over (year, pair), with F from ranks within each pair's shared years."""
+    shared = np.isfinite(first + second)
+    ranks = [rankdata(np.where(shared, values, np.inf), axis=0) for values in (first, second)]
+    count = shared.sum(axis=0)
+    # With this divisor the mean is exactly 1/6 under independence, however short the record.
+    return np.where(shared, np.abs(ranks[0] - ranks[1]) / (2 * (count - 1 / count)), np.nan)
+
+
+def coefficient(madogram: Floats) -> Floats:
+    return (1 + 2 * madogram) / (1 - 2 * madogram)
+
+
+def _draw_fitted(
+    axes: Axes, pairs: Pairs, across: Floats, order: Integers, bins: list[Integers]
+) -> None:
+    median = np.median(pairs.fitted, axis=0)
+    places, fitted, label = across[order], pairs.fitted[:, order], "Fitted"
+    if (np.maximum.accumulate(median[order]) - median[order]).max() > 0.005:
+        # Distance alone does not fix the coefficient, as under anisotropy.
+        axes.scatter(across, median, s=5, color=style.BLUE, linewidths=0, label="A pair, fitted")
+        places = np.array([across[members].mean() for members in bins])
+        fitted = np.column_stack([pairs.fitted[:, members].mean(axis=1) for members in bins])
+        label = "Fitted mean"
+    low, middle, high = np.quantile(fitted, _TAILS, axis=0)
+    axes.plot(places, middle, color=style.BLUE, marker="_" * bool(np.ptp(places) == 0), label=label)
+    axes.fill_between(
+        places, low, high, color=style.BLUE, alpha=0.22, linewidth=0, label="95 % credible band"
+    )
+
+
+def _draw_bins(axes: Axes, pairs: Pairs, across: Floats, bins: list[Integers]) -> None:
+    """The pooled madogram of each bin. Resampling whole years keeps pairs' dependence."""
+    years = len(pairs.gaps)
+    sums = np.column_stack([np.nansum(pairs.gaps[:, members], axis=1) for members in bins])
+    counts = np.column_stack([np.isfinite(pairs.gaps[:, members]).sum(axis=1) for members in bins])
+    repeats = np.random.default_rng(0).multinomial(years, np.full(years, 1 / years), _RESAMPLES)
+    resampled = coefficient(repeats @ sums / np.maximum(repeats @ counts, 1))
+    middle = coefficient(sums.sum(axis=0) / counts.sum(axis=0))
+    axes.errorbar(
+        [across[members].mean() for members in bins], middle,
+        np.abs(np.quantile(resampled, _TAILS[::2], axis=0) - middle),
+        fmt="o", color=style.ORANGE, markersize=4.5, markeredgecolor="white", markeredgewidth=0.5,
+        linewidth=1.1, label="Pairs pooled, with 95 % interval", zorder=5,
+    )  # fmt: skip

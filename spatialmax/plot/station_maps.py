@@ -1,0 +1,204 @@
+"""Maps that judge a fit: where its margins miss, and which stations shared an event."""
+
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+from scipy.sparse.csgraph import minimum_spanning_tree
+from scipy.spatial.distance import cdist
+
+from spatialmax.arrays import Floats, Integers
+from spatialmax.errors import InputError
+from spatialmax.plot import style
+from spatialmax.plot.colours import Scale, tint
+from spatialmax.plot.locating import Locations, locate
+from spatialmax.plot.maps import Scene, colour_bar, finish, map_figure
+from spatialmax.plot.selection import require_fit
+from spatialmax.results.draws import places_for
+from spatialmax.results.fit import Fit
+from spatialmax.results.residuals import Residuals
+
+_PERIOD = 10
+_COLOURED_EVENTS = 7
+
+
+@style.styled
+def residuals(fit: Fit) -> Figure:
+    """Two maps of how each station's record departs from the fitted margins.
+
+    The first is the mean residual, mean(x) − 0.577 on the unit Gumbel scale, turned into the
+    data's units: positive where the record lies above the fit. The second is the share of years
+    beyond the fitted 10-year level.
+
+    Example::
+
+        sm.plot.residuals(fit)
+    """
+    _require_coordinates(fit)
+    misfit = Residuals.of(fit)
+    places = places_for(fit, None)
+    offsets, shares = station_departures(misfit)
+    dataset = places.wrap(np.stack([offsets, 100 * shares]), {"panel": None}).to_dataset(name="both")
+    where = locate(dataset, "both")
+    layers = [where.values(dataset["both"].isel(panel=panel)) for panel in (0, 1)]
+    scene = Scene.of(where, layers[0], None, False)
+    reach = float(np.quantile(np.abs(offsets), 0.995 if places.is_grid else 1.0)) or 1.0
+    palette = mpl.colormaps["RdBu_r"]
+    rounded = Scale.of(np.array([-reach, reach]), palette).limits[-1]
+    scales = [
+        Scale.of(layers[0], palette, (-rounded, rounded)),
+        Scale.of(layers[1], palette.reversed() if fit.minima else palette, (0, 200 / _PERIOD)),
+    ]
+    side = "below" if fit.minima else "above"
+    words = [
+        ("Record less fit, on average", style.with_units("Mean residual", misfit.units)),
+        (f"Years {side} the {_PERIOD}-year level", f"Share (%); {100 / _PERIOD:g} is right"),
+    ]
+    figure, panels = map_figure(scene.basemap, 2)
+    for axes, values, scale, (title, label) in zip(panels, layers, scales, words, strict=True):
+        colour_bar(axes, scene.draw(axes, values, scale, False), scale, label)
+        axes.set_title(title)
+    notes = ["Red: the record lies above the fit. Blue: below it.", *scene.notes(False)]
+    finish(figure, "Station residuals", notes)
+    return figure
+
+
+def station_departures(misfit: Residuals) -> tuple[Floats, Floats]:
+    """Each station's mean residual in the data's units, and its share of 10-year events."""
+    values = misfit.values
+    low, high = (
+        misfit.margins.from_gumbel(np.full((1, *values.shape), np.euler_gamma + step))[0]
+        for step in (-0.5, 0.5)
+    )
+    offsets = np.nanmean((values - np.euler_gamma) * (high - low), axis=0)
+    beyond = values > -np.log(-np.log1p(-1 / _PERIOD))
+    return offsets, beyond.sum(axis=0) / np.isfinite(values).sum(axis=0)
+
+
+@style.styled
+def partition(fit: Fit, year: float | None = None) -> Figure:
+    """Which stations' extremes of one year likely came from one event, and how sure that is.
+
+    The map shows the sampled partition nearest to the posterior probabilities p_ij that two
+    stations shared an event: it minimises Σ (same_ij − p_ij)². The matrix beside it shows p.
+    By default the year is the one with the largest mean residual.
+
+    Example::
+
+        sm.plot.partition(fit, 2018)
+    """
+    _require_coordinates(fit)
+    if fit.dependence.name == "independence" or "block" not in fit.partitions:
+        raise InputError(
+            "Under independence every station has an event of its own, so there is no partition "
+            "to draw: fit a model of dependence."
+        )
+    row = _year_index(fit, year)
+    samples = fit.partitions["block"].transpose("sample", "year", ...).values[:, row]
+    present = samples[0] >= 0
+    if not present.any():
+        raise InputError("No site of the dependence has a value in that year: choose another.")
+    events, shared = likely_partition(samples[:, present])
+    sites = fit.data.isel(site=fit._dependence_sites)
+    located = locate(sites, "maxima")
+    where = Locations(located.x, located.y, located.geographic)
+    scene = Scene.of(where, np.zeros(len(present)), None, False, dots=True)
+    points = np.column_stack([scene.cells.x, scene.cells.y])
+
+    aspect = scene.basemap.window.aspect
+    width = min(5.2, 4.6 / aspect)
+    figure = style.new_figure(width + 4.6, max(width * aspect, 2.9) + 1.9)
+    axes, matrix = figure.subplots(1, 2, width_ratios=[width, 3.0])
+    scene.basemap.draw(axes)
+    _draw_events(axes, points[present], events, points[~present])
+    _draw_sharing(matrix, events, shared)
+    counts = samples.max(axis=1) + 1
+    low, high = np.quantile(counts, [0.025, 0.975], method="nearest")
+    subset = len(present) < fit.data.sizes["site"]
+    notes = [
+        f"The number of events is {low} to {high} (95 % interval, {len(samples)} draws).",
+        f"Only the {len(present)} sites of the dependence are shown." * subset,
+        *scene.notes(False),
+    ]
+    extremes = "minima" if fit.minima else "maxima"
+    finish(figure, f"The events behind the {extremes} of {fit.data['year'].values[row]:g}", notes)
+    return figure
+
+
+def likely_partition(samples: Integers) -> tuple[Integers, Floats]:
+    """The most typical of (draw, site) labellings, largest block first, and p over pairs."""
+    same = samples[:, :, None] == samples[:, None, :]
+    shared = same.mean(axis=0)
+    best = samples[np.argmin([((draw - shared) ** 2).sum() for draw in same])]
+    _, blocks, sizes = np.unique(best, return_inverse=True, return_counts=True)
+    return np.argsort(np.argsort(-sizes, kind="stable"))[blocks], shared
+
+
+def _require_coordinates(fit: Fit) -> None:
+    require_fit(fit)
+    if fit._frame is None:
+        raise InputError(
+            "The data have no coordinates, so there is no map: give lon and lat, or x and y."
+        )
+
+
+def _year_index(fit: Fit, year: float | None) -> int:
+    years = fit.data["year"].values
+    if year is None:
+        values = Residuals.of(fit).values[:, fit._dependence_sites]
+        counts = np.isfinite(values).sum(axis=1)
+        means = np.nansum(values, axis=1) / np.maximum(counts, 1)
+        return int(np.where(counts >= counts.max() / 2, means, -np.inf).argmax())
+    found = np.flatnonzero(np.abs(years - year) < 1e-6) if np.isreal(year) else []
+    if not len(found):
+        raise InputError(
+            f"The data have no year {year!r}: choose one from {years.min():g} to {years.max():g}."
+        )
+    return int(found[0])
+
+
+def _event_colour(event: int, size: int) -> str:
+    return style.PALETTE[min(event, _COLOURED_EVENTS)] if size > 1 else "white"
+
+
+def _draw_events(axes: Axes, points: Floats, events: Integers, absent: Floats) -> None:
+    sizes = np.bincount(events)
+    marks: dict[str, Any] = {"edgecolors": style.INK, "linewidths": 0.5, "zorder": 6}
+    marks["s"] = float(np.clip(3000 / len(points), 12, 55))
+    for event in np.flatnonzero(sizes > 1):
+        members, colour = points[events == event], _event_colour(event, sizes[event])
+        links = np.column_stack(minimum_spanning_tree(cdist(members, members)).nonzero())
+        axes.add_artist(LineCollection(list(members[links]), colors=colour, zorder=5, alpha=0.8))
+        label = f"One event at {sizes[event]} sites" if event < _COLOURED_EVENTS else None
+        label = "Smaller events" if event == _COLOURED_EVENTS else label
+        axes.scatter(*members.T, color=colour, label=label, **marks)
+    if (sizes == 1).any():
+        axes.scatter(*points[sizes[events] == 1].T, color="white", label="An event alone", **marks)
+    if len(absent):
+        axes.scatter(*absent.T, marker="x", s=14, color=style.GREY, label="No value", zorder=6)
+    axes.set_title("A likely partition")
+    below = (0, -0.42 / (axes.figure.bbox.height / axes.figure.dpi - 1.9))
+    axes.legend(loc="upper left", bbox_to_anchor=below, ncols=2, borderaxespad=0.6, fontsize=8)
+
+
+def _draw_sharing(axes: Axes, events: Integers, shared: Floats) -> None:
+    belonging = (shared * (events[:, None] == events)).sum(axis=1)
+    order = np.lexsort((-belonging, events))
+    scale = Scale.of(shared.ravel(), tint("Greys", 0.0), (0.0, 1.0))
+    image = axes.imshow(shared[np.ix_(order, order)], interpolation="none", **scale.keywords)
+    sizes = np.bincount(events)
+    for event, (size, end) in enumerate(zip(sizes, sizes.cumsum(), strict=True)):
+        if size > 1:
+            corner = (end - size - 0.5,) * 2
+            colour = _event_colour(event, size)
+            frame = Rectangle(corner, size, size, fill=False, color=colour, linewidth=2, zorder=4)
+            axes.add_artist(frame).set_clip_on(False)
+    axes.set(xticks=[], yticks=[], xlabel="Sites, in the order of the events")
+    axes.spines[:].set_visible(True)
+    axes.set_title("Chance that two sites shared an event")
+    axes.set_anchor("N")
+    colour_bar(axes, image, scale, "Posterior probability")

@@ -1,0 +1,187 @@
+"""Do the fitted margins agree with the stations' own records?
+
+Two tests, both of which resample whole years and so keep the dependence within a year:
+the share of site-years beyond the fitted levels, and, for a joint fit, its 100-year level
+against that of the same margins fitted with no dependence model.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from spatialmax.arrays import Floats
+from spatialmax.inference.independence import MarginBootstrap
+from spatialmax.results.draws import margins_at_data, select_draws
+from spatialmax.results.findings import Finding
+from spatialmax.results.residuals import FEWEST_YEARS, SIGNIFICANCE, Residuals
+
+if TYPE_CHECKING:
+    from spatialmax.results.fit import Fit
+
+_PERIODS = (20, 100, 2)  # in the order in which a failure is best told
+_RESAMPLES = 4000
+_BOOTSTRAP_DRAWS, _POSTERIOR_DRAWS = 80, 400
+_DESIGN_PERIOD = 100
+# A level that is off by this many GEV scales is passed 1.4 times too often or too seldom.
+_SHIFT_THAT_MATTERS = 0.35
+_STANDARD_ERRORS_LIMIT = 2.8
+
+
+@dataclass(frozen=True)
+class Exceedances:
+    """How often the fitted level of one period was passed, and what chance allows."""
+
+    period: float
+    share: float
+    allowed: tuple[float, float]
+    p_value: float
+    shift: float  # the fitted level less the one passed at the right rate, on the Gumbel scale
+    error: float  # the same in the data's units
+
+    @property
+    def wrong(self) -> bool:
+        return self.p_value < SIGNIFICANCE and abs(self.shift) > _SHIFT_THAT_MATTERS
+
+
+@dataclass(frozen=True)
+class Feedback:
+    """The mean 100-year level with and without the dependence model."""
+
+    joint: float
+    independent: float
+    standard_error: float
+
+    @property
+    def error(self) -> float:
+        return self.joint - self.independent
+
+    @property
+    def wrong(self) -> bool:
+        return abs(self.error) > _STANDARD_ERRORS_LIMIT * self.standard_error
+
+
+def check_margins(fit: Fit, residuals: Residuals) -> Finding:
+    if len(residuals.values) < FEWEST_YEARS:
+        message = (
+            f"{len(residuals.values)} years are too few to check the margins, or to trust a "
+            "return level: use a longer record."
+        )
+        return Finding("margins", "caution", message)
+    counts = [count_exceedances(residuals, period) for period in _PERIODS]
+    feedback = measure_feedback(fit)
+    details = {"share_beyond_20_year_level": counts[0].share, "p_value": counts[0].p_value}
+    if feedback is not None:
+        details |= {
+            "level_100": feedback.joint,
+            "independence_level_100": feedback.independent,
+            "standard_error": feedback.standard_error,
+        }
+    wrong = [count for count in counts if count.wrong]
+    sentences = [_share_sentence(fit, counts[0])]
+    if wrong and wrong[0] is not counts[0]:
+        sentences.append(_share_sentence(fit, wrong[0]))
+    if feedback is not None:
+        sentences.append(_feedback_sentence(fit, residuals, feedback))
+
+    if feedback is not None and feedback.wrong:
+        period, error = float(_DESIGN_PERIOD), feedback.error
+    elif wrong:
+        period, error = wrong[0].period, wrong[0].error
+    else:
+        return Finding("margins", "pass", " ".join(sentences), details)
+    verdict = (
+        f"The return levels are too {'high' if error > 0 else 'low'}, the {period:g}-year level "
+        f"by about {residuals.amount(abs(error))}."
+    )
+    message = " ".join([verdict, *sentences, _advice(fit, feedback)])
+    return Finding("margins", "fail", message, details | {"error": error})
+
+
+def count_exceedances(residuals: Residuals, period: float) -> Exceedances:
+    """The share of site-years beyond the fitted level, against its law for right margins.
+
+    That law comes from resampling years at the threshold which the residuals pass at exactly the
+    right rate. It treats the margins as known, which errs on the side of passing.
+    """
+    values = residuals.values
+    fitted = -np.log(-np.log1p(-1 / period))
+    empirical = float(np.nanquantile(values, 1 - 1 / period))
+    present = np.isfinite(values).sum(axis=1)
+    share = float((values > fitted).sum() / present.sum())
+
+    years = len(values)
+    repeats = np.random.default_rng(0).multinomial(years, np.full(years, 1 / years), _RESAMPLES)
+    null = repeats @ (values >= empirical).sum(axis=1) / (repeats @ present)
+    p_value = min(1.0, 2 * float(min(np.mean(null <= share), np.mean(null >= share))))
+    if len(np.unique(values[np.isfinite(values)])) == 1:
+        p_value = 0.0  # every value lies beyond one end of the fitted support
+    low, high = np.quantile(null, [SIGNIFICANCE / 2, 1 - SIGNIFICANCE / 2])
+    error = residuals.mean_level(fitted) - residuals.mean_level(empirical)
+    return Exceedances(period, share, (low, high), p_value, fitted - empirical, error)
+
+
+def measure_feedback(fit: Fit) -> Feedback | None:
+    """How far the dependence model has moved the margins; None where it cannot have."""
+    if fit.method != "joint" or fit._predictor is None or fit.dependence.name == "independence":
+        return None
+    surfaces = fit.margins.bind(fit.data, fit._positions, minima=fit.minima)
+    if not surfaces.size:
+        return None
+    bootstrap, rng = MarginBootstrap(surfaces, fit.rounding), np.random.default_rng(0)
+    positions, hypers = zip(*(bootstrap.draw(rng) for _ in range(_BOOTSTRAP_DRAWS)), strict=True)
+    variables = xr.Dataset(surfaces.variables(np.array([positions]), np.array([hypers])))
+    independent = _mean_levels(fit, variables.isel(chain=0, drop=True).rename(draw="sample"))
+    joint = _mean_levels(fit, select_draws(fit, _POSTERIOR_DRAWS))
+    spread = max(independent.std(ddof=1), joint.std())
+    return Feedback(float(np.median(joint)), float(np.median(independent)), float(spread))
+
+
+def _mean_levels(fit: Fit, draws: xr.Dataset) -> Floats:
+    """Each draw's 100-year level, averaged over the observed site-years."""
+    observed = np.isfinite(fit.data["maxima"].values)
+    step = max(1, 2_000_000 // observed.size)
+    means = []
+    for start in range(0, draws.sizes["sample"], step):
+        part = draws.isel(sample=slice(start, start + step))
+        levels = margins_at_data(fit, part).return_level(_DESIGN_PERIOD)
+        levels = np.broadcast_to(levels, (part.sizes["sample"], *observed.shape))
+        means.append(levels[:, observed].mean(axis=1))
+    return np.concatenate(means)
+
+
+def _share_sentence(fit: Fit, count: Exceedances) -> str:
+    low, high = (100 * share for share in count.allowed)
+    return (
+        f"{100 * count.share:.1f} % of site-years lie {'below' if fit.minima else 'above'} the "
+        f"fitted {count.period:g}-year level ({100 / count.period:g} % is right; chance allows "
+        f"{low:.1f} to {high:.1f} %)."
+    )
+
+
+def _feedback_sentence(fit: Fit, residuals: Residuals, feedback: Feedback) -> str:
+    joint, independent, error = (
+        residuals.amount(value, like=feedback.standard_error)
+        for value in (feedback.joint, feedback.independent, feedback.standard_error)
+    )
+    return (
+        f"The mean {_DESIGN_PERIOD}-year level is {joint}, where the stations' own records say "
+        f"{independent} (standard error {error})."
+    )
+
+
+def _advice(fit: Fit, feedback: Feedback | None) -> str:
+    if fit._predictor is None:
+        return "The data are not on the unit Fréchet scale: fit them with GEV() margins."
+    if feedback is not None:
+        return (
+            'Fit again with method="cut" (--method cut), in which the dependence model cannot '
+            "bend the margins."
+        )
+    return (
+        "The GEV surfaces do not describe these data: look for faulty values, free any fixed "
+        "coefficient, and add covariates or field() to the location and the scale."
+    )

@@ -1,0 +1,130 @@
+"""The check after every fit: did the sampler do its job, and does the model fit the data?"""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+from spatialmax.inference.diagnostics import ESS_LIMIT, R_HAT_LIMIT
+from spatialmax.results.calibration import check_margins
+from spatialmax.results.findings import Check, Finding, Status
+from spatialmax.results.residuals import Residuals, check_stations, independence_caution, trend_caution
+
+if TYPE_CHECKING:
+    from spatialmax.results.fit import Fit
+
+EXPONENT_ERROR_LIMIT = 0.1
+INNER_MEMORY_LIMIT = 0.15
+_DIVERGENT_SHARE_CAUTION, _DIVERGENT_SHARE_LIMIT = 0.01, 0.1
+
+
+def run_checks(fit: Fit) -> Check:
+    """Four findings for every fit, then any cautions that apply to this one."""
+    residuals = Residuals.of(fit)
+    findings = [
+        check_convergence(fit),
+        check_exponent_error(fit),
+        check_margins(fit, residuals),
+        check_stations(fit, residuals),
+        trend_caution(fit, residuals),
+        independence_caution(fit, residuals) or _subset_caution(fit),
+    ]
+    return Check(tuple(finding for finding in findings if finding is not None))
+
+
+def check_convergence(fit: Fit) -> Finding:
+    table = fit._convergence.dropna(how="all")
+    if table.empty or table[["ess_bulk", "ess_tail"]].isna().all().any():
+        return Finding(
+            "convergence",
+            "fail",
+            "The chains are too short to judge, or never moved: fit again with more draws, or "
+            "leave the number of draws to the sampler.",
+        )
+    details = {
+        "r_hat": float(table["r_hat"].max()),
+        "ess_bulk": float(table["ess_bulk"].min()),
+        "ess_tail": float(table["ess_tail"].min()),
+        "divergences": float(fit.sample_stats["diverging"].sum()),
+    }
+    faults = [
+        f"{kind} effective sample size is {math.floor(details[key])} for {table[key].idxmin()} "
+        f"(it should be at least {ESS_LIMIT})"
+        for kind, key in (("bulk", "ess_bulk"), ("tail", "ess_tail"))
+        if details[key] < ESS_LIMIT
+    ]
+    if details["r_hat"] > R_HAT_LIMIT:
+        worst = f"R-hat is {details['r_hat']:.3f} for {table['r_hat'].idxmax()}"
+        faults.insert(0, f"{worst} (it should be at most {R_HAT_LIMIT})")
+    verdicts = [_chain_verdict(fit, faults, details), *_transition_verdicts(fit, details)]
+    status = max((status for status, _ in verdicts), key=["pass", "caution", "fail"].index)
+    return Finding("convergence", status, " ".join(text for _, text in verdicts), details)
+
+
+def _chain_verdict(fit: Fit, faults: list[str], details: dict[str, float]) -> tuple[Status, str]:
+    if faults:
+        shortfall = ESS_LIMIT / max(min(details["ess_bulk"], details["ess_tail"]), 1)
+        more = 100 * math.ceil(fit.posterior.sizes["draw"] * max(1, 1.5 * shortfall - 1) / 100)
+        return "fail", (
+            f"The chains have not converged: {'; '.join(faults)}. Run them on with "
+            f"fit.extend({more}) or `spatialmax extend FIT --draws {more}`."
+        )
+    sizes = (
+        f"effective sample sizes are at least {details['ess_bulk']:.0f} (bulk) and "
+        f"{details['ess_tail']:.0f} (tail), with {details['divergences']:.0f} divergences."
+    )
+    if math.isnan(details["r_hat"]):
+        return "caution", f"One chain cannot show R-hat, so run four; its {sizes}"
+    return "pass", f"R-hat is at most {details['r_hat']:.3f} and {sizes}"
+
+
+def _transition_verdicts(fit: Fit, details: dict[str, float]) -> list[tuple[Status, str]]:
+    verdicts: list[tuple[Status, str]] = []
+    share = details["divergences"] / fit.sample_stats["diverging"].size
+    if share > _DIVERGENT_SHARE_CAUTION:
+        verdicts.append(
+            (
+                "fail" if share > _DIVERGENT_SHARE_LIMIT else "caution",
+                f"{100 * share:.1f} % of the steps diverged, so part of the posterior may be "
+                "missed: fit again with a longer warm-up, fewer terms or narrower priors.",
+            )
+        )
+    memory = fit.info.get("inner_memory")
+    if memory is not None and memory > INNER_MEMORY_LIMIT:
+        verdicts.append(
+            (
+                "fail" if memory > 2 * INNER_MEMORY_LIMIT else "caution",
+                f"Each dependence draw remembers the one before (autocorrelation {memory:.2f}; it "
+                f"should be under {INNER_MEMORY_LIMIT}), so the dependence intervals may be too "
+                "narrow, though the return levels are not touched: fit again with a longer warm-up "
+                "or fewer dependence sites.",
+            )
+        )
+    return verdicts
+
+
+def check_exponent_error(fit: Fit) -> Finding:
+    error = float(fit.info["exponent_error"])
+    measured = f"The numerical error of V, summed over the years, has sd {error:.2g}"
+    status: Status = "pass" if error <= EXPONENT_ERROR_LIMIT else "fail"
+    if status == "fail":
+        message = (
+            f"{measured}, past the limit of {EXPONENT_ERROR_LIMIT}, and may bend the posterior: "
+            "fit the dependence on fewer sites (dependence_sites=, --dependence-sites)."
+        )
+    else:
+        message = f"{measured} (limit {EXPONENT_ERROR_LIMIT})." if error else "V is exact."
+    return Finding("exponent_error", status, message, {"sd": error})
+
+
+def _subset_caution(fit: Fit) -> Finding | None:
+    used, sites = len(fit._dependence_sites), fit.data.sizes["site"]
+    if used == sites:
+        return None
+    return Finding(
+        "dependence",
+        "caution",
+        f"The dependence was fitted on a subset of {used:,} of the {sites:,} sites; the margins "
+        "use them all.",
+        {"dependence_sites": used, "sites": sites},
+    )
