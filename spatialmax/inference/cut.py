@@ -20,6 +20,7 @@ from spatialmax.inference.target import HeldMargins
 # Two autocorrelation times leave about exp(−4) of the last draw in the next.
 _TIMES_PER_DRAW = 2.0
 _FEWEST_STEPS, _MOST_STEPS = 4, 200
+_GUMBEL_RANGE = (-5.0, 20.0)
 
 
 @dataclass(frozen=True)
@@ -39,8 +40,9 @@ class CutMargins:
         return HeldMargins((one + other) / 2), np.abs(one - other)
 
     def _gumbel(self, position: Floats, shift: float) -> Floats:
-        x = self.surfaces.transform(position, self.surfaces.observed + shift).x
-        return np.ascontiguousarray(x[:, self.sites])
+        x = self.surfaces.to_gumbel(position, self.surfaces.observed + shift)[:, self.sites]
+        # An interval may reach past the GEV's end point.
+        return np.ascontiguousarray(np.clip(x, *_GUMBEL_RANGE))
 
 
 def choose_inner_steps(dependence: Floats) -> int:

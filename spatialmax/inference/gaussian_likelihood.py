@@ -5,7 +5,7 @@ function is held as uniforms, which tie them far less than the function's values
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from threading import get_ident
 
@@ -40,9 +40,6 @@ class GaussianLikelihood:
     reference_x: Floats
     sweeps: int = 4
     trials: int = 2
-
-    def anchored(self, x: Floats, position: Floats) -> "GaussianLikelihood":
-        return replace(self, reference=self.model.form(position), reference_x=x)
 
     def start(self, x: Floats, position: Floats, rng: np.random.Generator) -> Evaluation:
         form = self.model.form(position)

@@ -2,8 +2,8 @@
 
 Renewing the latent functions after a short trajectory, while keeping most of the momentum, lets
 the parameters glide where a fresh momentum would make them diffuse (Horowitz, 1991). A rejection
-reverses the momentum, so rejections are bunched by a slowly drifting acceptance level
-(Neal, 2020, "Non-reversibly updating a uniform [0,1] value for Metropolis accept/reject decisions").
+reverses the momentum, so rejections are bunched by a slowly drifting acceptance level (Neal, 2020,
+"Non-reversibly updating a uniform [0,1] value for Metropolis accept/reject decisions").
 """
 
 import math

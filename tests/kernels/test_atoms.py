@@ -1,0 +1,23 @@
+import numpy as np
+
+from spatialmax.kernels import atoms as kernels
+
+
+def test_max_product_matches_its_numpy_twin():
+    rng = np.random.default_rng(0)
+    atoms = rng.random((11, 3 * kernels.TILE), np.float32)
+    weights = rng.random((9, 11), np.float32)
+    weights[2, :4] = weights[5] = 0  # missing values, and a missing year
+    products = weights[:, :, None] * atoms
+    wins = products.argmax(axis=1)[:, None] == np.arange(11)[:, None]
+    shares, gradient = kernels.max_product(atoms, weights)
+    np.testing.assert_allclose(shares, (products * wins).sum(axis=2), rtol=1e-5)
+    np.testing.assert_allclose(gradient, (weights[:, :, None] * wins).sum(axis=0), rtol=1e-5)
+
+
+def test_normalise_matches_its_numpy_twin():
+    atoms = np.random.default_rng(1).random((7, kernels.TILE), np.float32)
+    expected = atoms / atoms.sum(axis=0)
+    margins = kernels.normalise(atoms)
+    np.testing.assert_allclose(atoms, expected, rtol=1e-6)
+    np.testing.assert_allclose(margins, expected.sum(axis=1), rtol=1e-6)
