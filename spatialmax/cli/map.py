@@ -10,6 +10,7 @@ from spatialmax.errors import InputError
 from spatialmax.output import replacing
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray as xr
 
 _PICTURES = (".png", ".pdf", ".svg")
@@ -117,12 +118,22 @@ def write_levels(levels: "xr.Dataset", path: Path, **style: Any) -> None:
         write_netcdf(levels, path)
     elif suffix == ".csv":
         from spatialmax.io.export import write_csv
-        from spatialmax.results.export import as_table
 
-        write_csv(as_table(levels), path)
+        write_csv(_as_table(levels), path)
     else:
         from spatialmax import plot
 
         figure = plot.map(levels.isel(period=0), variable="return_level", **style)
         with replacing(path) as scratch:
             figure.savefig(scratch, dpi=_DOTS_PER_INCH)
+
+
+def _as_table(levels: "xr.Dataset") -> "pd.DataFrame":
+    """A row for each place that has a level, with what a table has no attributes to say."""
+    from spatialmax.io.export import to_dataframe
+
+    summaries = levels.drop_dims("sample", errors="ignore")
+    notes = ("year", "interval_kind", "interval_probability", "method", "check_passed")
+    table = to_dataframe(summaries).dropna(subset="return_level")
+    units = levels["return_level"].attrs.get("units", "")
+    return table.assign(units=units, **{name: levels.attrs[name] for name in notes})

@@ -16,7 +16,7 @@ import xarray as xr
 from spatialmax.arrays import Floats
 from spatialmax.inference.independence import MarginBootstrap
 from spatialmax.results.draws import margins_at_data, select_draws
-from spatialmax.results.findings import Finding
+from spatialmax.results.findings import Finding, Status
 from spatialmax.results.residuals import FEWEST_YEARS, SIGNIFICANCE, Residuals
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ _BOOTSTRAP_DRAWS, _POSTERIOR_DRAWS = 80, 400
 _DESIGN_PERIOD = 100
 # A level that is off by this many GEV scales is passed 1.4 times too often or too seldom.
 _SHIFT_THAT_MATTERS = 0.35
-_STANDARD_ERRORS_LIMIT = 2.8
+_STANDARD_ERRORS_CAUTION, _STANDARD_ERRORS_LIMIT = 2.0, 2.8
 
 
 @dataclass(frozen=True)
@@ -59,9 +59,8 @@ class Feedback:
     def error(self) -> float:
         return self.joint - self.independent
 
-    @property
-    def wrong(self) -> bool:
-        return abs(self.error) > _STANDARD_ERRORS_LIMIT * self.standard_error
+    def exceeds(self, standard_errors: float) -> bool:
+        return abs(self.error) > standard_errors * self.standard_error
 
 
 def check_margins(fit: Fit, residuals: Residuals) -> Finding:
@@ -87,18 +86,23 @@ def check_margins(fit: Fit, residuals: Residuals) -> Finding:
     if feedback is not None:
         sentences.append(_feedback_sentence(fit, residuals, feedback))
 
-    if feedback is not None and feedback.wrong:
+    status: Status = "fail"
+    if feedback is not None and feedback.exceeds(_STANDARD_ERRORS_LIMIT):
         period, error = float(_DESIGN_PERIOD), feedback.error
     elif wrong:
         period, error = wrong[0].period, wrong[0].error
+    elif feedback is not None and feedback.exceeds(_STANDARD_ERRORS_CAUTION):
+        status, period, error = "caution", float(_DESIGN_PERIOD), feedback.error
     else:
         return Finding("margins", "pass", " ".join(sentences), details)
     verdict = (
-        f"The return levels are too {'high' if error > 0 else 'low'}, the {period:g}-year level "
-        f"by about {residuals.amount(abs(error))}."
+        f"The return levels {'are' if status == 'fail' else 'may be'} too "
+        f"{'high' if error > 0 else 'low'}, the {period:g}-year level by about "
+        f"{residuals.amount(abs(error))}, which "
+        f"{'overstates' if (error > 0) != fit.minima else 'understates'} the hazard."
     )
     message = " ".join([verdict, *sentences, _advice(fit, feedback)])
-    return Finding("margins", "fail", message, details | {"error": error})
+    return Finding("margins", status, message, details | {"error": error})
 
 
 def count_exceedances(residuals: Residuals, period: float) -> Exceedances:

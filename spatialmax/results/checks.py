@@ -15,7 +15,8 @@ if TYPE_CHECKING:
 
 EXPONENT_ERROR_LIMIT = 0.1
 INNER_MEMORY_LIMIT = 0.15
-_DIVERGENT_SHARE_CAUTION, _DIVERGENT_SHARE_LIMIT = 0.01, 0.1
+_MOST_ATOMS = 1 << 18
+_DIVERGENT_SHARE_LIMIT = 0.01
 
 
 def run_checks(fit: Fit) -> Check:
@@ -73,19 +74,20 @@ def _chain_verdict(fit: Fit, faults: list[str], details: dict[str, float]) -> tu
         f"effective sample sizes are at least {details['ess_bulk']:.0f} (bulk) and "
         f"{details['ess_tail']:.0f} (tail), with {details['divergences']:.0f} divergences."
     )
-    if math.isnan(details["r_hat"]):
-        return "caution", f"One chain cannot show R-hat, so run four; its {sizes}"
-    return "pass", f"R-hat is at most {details['r_hat']:.3f} and {sizes}"
+    message = f"R-hat is at most {details['r_hat']:.3f} and {sizes}"
+    if fit.posterior.sizes["chain"] == 1:
+        return "caution", f"{message} One chain can be compared only with itself: run four."
+    return "pass", message
 
 
 def _transition_verdicts(fit: Fit, details: dict[str, float]) -> list[tuple[Status, str]]:
     verdicts: list[tuple[Status, str]] = []
     share = details["divergences"] / fit.sample_stats["diverging"].size
-    if share > _DIVERGENT_SHARE_CAUTION:
+    if share:
         verdicts.append(
             (
                 "fail" if share > _DIVERGENT_SHARE_LIMIT else "caution",
-                f"{100 * share:.1f} % of the steps diverged, so part of the posterior may be "
+                f"{100 * share:.2g} % of the steps diverged, so part of the posterior may be "
                 "missed: fit again with a longer warm-up, fewer terms or narrower priors.",
             )
         )
@@ -105,12 +107,17 @@ def _transition_verdicts(fit: Fit, details: dict[str, float]) -> list[tuple[Stat
 
 def check_exponent_error(fit: Fit) -> Finding:
     error = float(fit.info["exponent_error"])
+    if math.isnan(error):
+        message = "There are too few draws to measure the error of V: fit again with more."
+        return Finding("exponent_error", "fail", message, {"sd": error})
     measured = f"The numerical error of V, summed over the years, has sd {error:.2g}"
     status: Status = "pass" if error <= EXPONENT_ERROR_LIMIT else "fail"
     if status == "fail":
+        more = min(4 * (fit.info.get("atoms") or 1024), _MOST_ATOMS)
         message = (
             f"{measured}, past the limit of {EXPONENT_ERROR_LIMIT}, and may bend the posterior: "
-            "fit the dependence on fewer sites (dependence_sites=, --dependence-sites)."
+            f"fit again with atoms={more} (--atoms {more}), or make a cut fit with fewer "
+            "dependence_sites (--dependence-sites)."
         )
     else:
         message = f"{measured} (limit {EXPONENT_ERROR_LIMIT})." if error else "V is exact."
@@ -119,7 +126,7 @@ def check_exponent_error(fit: Fit) -> Finding:
 
 def _subset_caution(fit: Fit) -> Finding | None:
     used, sites = len(fit._dependence_sites), fit.data.sizes["site"]
-    if used == sites:
+    if used == sites or fit.dependence.name == "independence":
         return None
     return Finding(
         "dependence",

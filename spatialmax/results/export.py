@@ -10,12 +10,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from spatialmax import __version__
 from spatialmax.errors import SpatialmaxWarning
-from spatialmax.io.export import to_dataframe
 from spatialmax.output import replacing
 from spatialmax.results.draws import varies_by_year
 from spatialmax.results.findings import Check
@@ -23,6 +21,8 @@ from spatialmax.results.findings import Check
 if TYPE_CHECKING:
     from spatialmax.results.fit import Fit
     from spatialmax.sites import Places
+
+SHAPE_CONVENTION = "A positive GEV shape is a heavy tail; SciPy's c is its negative."
 
 
 def finish(
@@ -39,7 +39,10 @@ def finish(
         method=fit.method,
         dependence=fit.dependence.name,
         extreme="minimum" if fit.minima else "maximum",
-        shape_convention="A positive GEV shape is a heavy tail; SciPy's c is its negative.",
+        model=f"{fit.dependence!r} with {fit.margins!r}",
+        fitted_sites=np.int32(fit.data.sizes["site"]),
+        dependence_sites=np.int32(len(fit._dependence_sites)),
+        shape_convention=SHAPE_CONVENTION,
         **({} if year is None else {"year": year}),
         trend="yes" if varies_by_year(fit) else "no",
         **check_attributes(fit.check()),
@@ -65,15 +68,6 @@ def warn_if_failed(fit: Fit) -> None:
         )
 
 
-def as_table(levels: xr.Dataset) -> pd.DataFrame:
-    """A row for each place that has a level, with what a table has no attributes to say."""
-    summaries = levels.drop_dims("sample", errors="ignore")
-    notes = ("year", "interval_kind", "interval_probability", "method", "check_passed")
-    table = to_dataframe(summaries).dropna(subset="return_level")
-    units = levels["return_level"].attrs.get("units", "")
-    return table.assign(units=units, **{name: levels.attrs[name] for name in notes})
-
-
 def write_netcdf(dataset: xr.Dataset, path: str | os.PathLike[str]) -> None:
     """Write a flat file whole or not at all."""
     with writing_netcdf(path) as scratch:
@@ -96,4 +90,7 @@ def _stations(fit: Fit) -> dict[str, Any]:
     """Attributes, since a dimension of their own would broadcast against the results."""
     if fit._frame is None or "grid_cell" in fit.data.coords:
         return {}
-    return {f"station_{name}": np.array(fit.data[name].values, float) for name in fit._frame.names}
+    names = fit._frame.names
+    stations = {f"station_{name}": np.array(fit.data[name].values, float) for name in names}
+    units = "degrees" if fit._frame.geographic else fit.data["x"].attrs.get("units", "km")
+    return {**stations, "station_units": units}

@@ -1,10 +1,12 @@
 """A fit as one NetCDF-4 file: arrays in groups one level deep, the model as JSON."""
 
+import hashlib
 import json
 import os
 from pathlib import Path
 from typing import Any
 
+import netCDF4
 import numpy as np
 import xarray as xr
 
@@ -12,39 +14,74 @@ from spatialmax import __version__
 from spatialmax.dependence import model_from_json
 from spatialmax.errors import InputError
 from spatialmax.margins import Predictor, margins_from_json
-from spatialmax.results.export import check_attributes, writing_netcdf
+from spatialmax.results.export import SHAPE_CONVENTION, check_attributes, writing_netcdf
 from spatialmax.results.findings import Check
 from spatialmax.results.fit import Fit
 from spatialmax.sites import Frame
 
 FORMAT_VERSION = 1
 _LIBRARY = "spatialmax"
+_GROUPS = (
+    *("posterior", "sample_stats", "observed_data", "constant_data"),
+    *("partitions", "geometry", "sampler_state"),
+)
+_JSON_ATTRIBUTES = ("model", "info", "check")
 
 
 def write_fit(fit: Fit, path: str | os.PathLike[str]) -> None:
+    groups = {name: _compressed(group) for name, group in _groups(fit).items()}
+    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=_attributes(fit)), **groups})
     with writing_netcdf(path) as scratch:
-        groups = {name: _with_checksums(group) for name, group in _groups(fit).items()}
-        tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=_attributes(fit)), **groups})
         tree.to_netcdf(scratch, engine="netcdf4")
+        with netCDF4.Dataset(scratch, "a") as root:
+            root.checksum = checksum(root)
 
 
 def read_fit(path: str | os.PathLike[str]) -> Fit:
     if not Path(path).is_file():
         raise InputError(f"There is no file {path}: give the path of a saved fit.")
-    damaged = f"{path} is damaged or is not a saved fit: restore it, or run the fit again."
+    local = Path(path).resolve()  # so that no name is ever taken for a web address
     try:
-        with xr.open_datatree(
-            Path(path).resolve(), engine="netcdf4", decode_timedelta=False
-        ) as tree:
-            _require_known_format(tree.attrs, path)
-            groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
-            return _assemble(dict(tree.attrs), groups, path)
+        with netCDF4.Dataset(local) as root:
+            attributes = {name: root.getncattr(name) for name in root.ncattrs()}
+            _require_known_format(attributes, path)
+            if checksum(root) != attributes["checksum"]:
+                raise InputError(
+                    f"{path} is damaged, or was edited after it was saved: restore it, or run the "
+                    "fit again."
+                )
+        with xr.open_datatree(local, engine="netcdf4", decode_timedelta=False) as tree:
+            groups = {name: tree[name].to_dataset().load().drop_encoding() for name in _GROUPS}
+        return _assemble(attributes, groups, path)
     except InputError:
         raise
     except PermissionError:
         raise InputError(f"Cannot read {path}: change its permissions.") from None
     except (OSError, RuntimeError, LookupError, ValueError, TypeError, AttributeError) as error:
-        raise InputError(damaged) from error
+        raise InputError(
+            f"{path} is damaged or is not a saved fit: restore it, or run the fit again."
+        ) from error
+
+
+def checksum(root: netCDF4.Dataset) -> str:
+    """SHA-256 of what is stored. HDF5 reads most damage without complaint, as other numbers."""
+    digest = hashlib.sha256(_to_text([root.getncattr(name) for name in _JSON_ATTRIBUTES]).encode())
+    root.set_auto_maskandscale(False)
+    for group in (root.groups[name] for name in _GROUPS):
+        digest.update(_attribute_bytes(group))
+        for name, variable in sorted(group.variables.items()):
+            values = np.asarray(variable[...])
+            digest.update(_to_text([name, variable.dimensions]).encode())
+            digest.update(_attribute_bytes(variable))
+            if values.dtype.kind in "iuf":
+                digest.update(np.ascontiguousarray(values, values.dtype.newbyteorder("<")).data)
+            else:
+                digest.update(_to_text(values).encode())
+    return digest.hexdigest()
+
+
+def _attribute_bytes(holder: Any) -> bytes:
+    return _to_text({name: holder.getncattr(name) for name in sorted(holder.ncattrs())}).encode()
 
 
 def _groups(fit: Fit) -> dict[str, xr.Dataset]:
@@ -52,15 +89,9 @@ def _groups(fit: Fit) -> dict[str, xr.Dataset]:
     geometry = xr.Dataset({"dependence_sites": ("dependence_site", fit._dependence_sites)})
     if fit._positions is not None:
         geometry["positions"] = (("site", "axis"), fit._positions, {"units": "km"})
-    return {
-        "posterior": fit.posterior,
-        "sample_stats": fit.sample_stats,
-        "observed_data": flat[["maxima"]],
-        "constant_data": flat.drop_vars("maxima"),
-        "partitions": fit.partitions,
-        "geometry": geometry,
-        "sampler_state": fit._state,
-    }
+    observed, constant = flat[["maxima"]].drop_attrs(deep=False), flat.drop_vars("maxima")
+    groups = fit.posterior, fit.sample_stats, observed, constant, fit.partitions, geometry
+    return dict(zip(_GROUPS, (*groups, fit._state), strict=True))
 
 
 def _attributes(fit: Fit) -> dict[str, Any]:
@@ -78,7 +109,7 @@ def _attributes(fit: Fit) -> dict[str, Any]:
         "format_version": np.int32(FORMAT_VERSION),
         "inference_library": _LIBRARY,
         "inference_library_version": __version__,
-        "shape_convention": "A positive GEV shape is a heavy tail; SciPy's c is its negative.",
+        "shape_convention": SHAPE_CONVENTION,
         "model": _to_text(model),
         "info": _to_text(fit.info),
         "check": _to_text(fit.check().to_json()),
@@ -90,16 +121,15 @@ def _to_text(value: Any) -> str:
     return json.dumps(value, default=lambda array: array.tolist())
 
 
-def _with_checksums(group: xr.Dataset) -> xr.Dataset:
-    """Compressed and checksummed, so that a damaged number is an error and not a result."""
+def _compressed(group: xr.Dataset) -> xr.Dataset:
     group = group.drop_encoding()
     for variable in group.variables.values():
-        if variable.dtype.kind in "fiubM" and variable.ndim and variable.size:
-            variable.encoding = {"zlib": True, "complevel": 1, "fletcher32": True}
+        if variable.dtype.kind in "fiubM" and variable.size > 1000:
+            variable.encoding = {"zlib": True, "complevel": 1}
     return group
 
 
-def _require_known_format(attributes: dict[Any, Any], path: str | os.PathLike[str]) -> None:
+def _require_known_format(attributes: dict[str, Any], path: str | os.PathLike[str]) -> None:
     if attributes.get("inference_library") != _LIBRARY or "format_version" not in attributes:
         raise InputError(
             f"{path} is not a saved fit: give the file written by `spatialmax fit` or "
@@ -114,9 +144,8 @@ def _require_known_format(attributes: dict[Any, Any], path: str | os.PathLike[st
 
 
 def _assemble(
-    attributes: dict[Any, Any], groups: dict[str, xr.Dataset], path: str | os.PathLike[str]
+    attributes: dict[str, Any], groups: dict[str, xr.Dataset], path: str | os.PathLike[str]
 ) -> Fit:
-    groups = {name: group.drop_encoding() for name, group in groups.items()}
     model = json.loads(attributes["model"])
     data = groups["constant_data"].assign(maxima=groups["observed_data"]["maxima"])
     geometry = groups["geometry"]
