@@ -8,7 +8,7 @@ import click
 
 from spatialmax.bundled import bundled_path
 from spatialmax.cli.map import write_levels
-from spatialmax.cli.options import COUNT, PATH, running_options
+from spatialmax.cli.options import COUNT, PATH, SEED, running_options
 from spatialmax.errors import InputError, SpatialmaxWarning
 from spatialmax.output import require_writable
 
@@ -27,8 +27,8 @@ _FILES = ("fit.nc", "return_levels.nc", "return_levels.png")
 @click.option(
     "--out", type=PATH, default="output", show_default=True, metavar="DIR", help="Where to write."
 )
-@click.option("--seed", type=click.IntRange(min=0), default=1, show_default=True, metavar="N")
-@click.option("--draws", type=COUNT, metavar="N", help="For each chain.  [default: until converged]")
+@click.option("--seed", type=SEED, default=1, show_default=True, metavar="N")
+@click.option("--draws", type=COUNT, metavar="N", help="Per chain.  [default: until converged]")
 @running_options
 def command(out: Path, quiet: bool, **options: Any) -> None:
     """Fit and map the hottest day of the year in South Korea.

@@ -1,36 +1,32 @@
 """``spatialmax extend``."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
-from spatialmax.cli.options import COUNT, PATH, require_output, running_options
-from spatialmax.cli.sampling import checkpoint_option, checkpoint_path, run_and_save
+from spatialmax.cli.options import COUNT, PATH, running_options
+from spatialmax.cli.sampling import Outputs, saving_options
 
 
 @click.command("extend")
 @click.argument("file", metavar="FIT", type=PATH)
 @click.option("--draws", type=COUNT, required=True, metavar="N", help="More draws for each chain.")
 @click.option("--out", type=PATH, metavar="FILE", help="The longer fit.  [default: replace FIT]")
-@checkpoint_option
+@saving_options
 @running_options
 def command(
     file: Path,
     draws: int,
     out: Path | None,
+    summary: Path | None,
     checkpoint: Path | None,
-    workers: int | None,
-    scheduler: str | None,
     quiet: bool,
+    **given: Any,
 ) -> None:
     """Run the chains of a saved fit on."""
     from spatialmax.results.fit import open_fit
 
     fit = open_fit(file)
-    out = out or file
-    require_output(out, ())
-    checkpoint = checkpoint_path(checkpoint, out, file)
-    running = {"workers": workers, "scheduler": scheduler, "progress": not quiet}
-    run_and_save(
-        lambda: fit.extend(draws, checkpoint=checkpoint, check=False, **running), out, checkpoint
-    )
+    outputs = Outputs.of(out or file, summary, checkpoint)
+    outputs.run(lambda **running: fit.extend(draws, progress=not quiet, **given, **running))

@@ -61,7 +61,11 @@ _DOTS_PER_INCH = 200
 @click.option("--title", metavar="TEXT", help="The picture's title.")
 @running_options
 def command(
-    file: Path, grid: Path | None, periods: tuple[float, ...], outputs: tuple[Path, ...], **given: Any
+    file: Path,
+    grid: Path | None,
+    periods: tuple[float, ...],
+    outputs: tuple[Path, ...],
+    **given: Any,
 ) -> None:
     """Map or export the return levels of a saved fit."""
     for out in outputs:
@@ -89,7 +93,7 @@ def _compute(
     fit = open_fit(file)
     options = {name: given[name] for name in ("year", "probability", "workers", "scheduler")} | {
         "covariates": assignments(given["covariate"], "--covariate"),
-        "at": _places(fit, grid, given["country"]),
+        "at": places_from(fit, grid, given["country"]),
         "progress": not given["quiet"],
     }
     if given["fields"] or given["keep_draws"]:
@@ -97,7 +101,8 @@ def _compute(
     return fit.return_levels(periods, **options)
 
 
-def _places(fit: Any, grid: Path | None, country: str | None) -> Any:
+def places_from(fit: Any, grid: Path | None, country: str | None) -> Any:
+    """The places of ``--grid`` and ``--country``; None stands for the fit's own."""
     from spatialmax.io import read_grid
     from spatialmax.sites.outlines import keep_country
 

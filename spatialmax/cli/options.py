@@ -11,27 +11,38 @@ from spatialmax.output import require_writable
 
 PATH = click.Path(path_type=Path)
 COUNT = click.IntRange(min=1)
+SEED = click.IntRange(min=0)
 
 
-def running_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Add ``--workers``, ``--scheduler`` and ``--quiet``."""
-    options = [
-        click.option("--workers", type=COUNT, metavar="N", help="Processes to use."),
-        click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."),
-        click.option("--quiet", is_flag=True, help="Show no progress bar."),
-    ]
-    for option in reversed(options):
-        command = option(command)
-    return command
+def stacked(*options: Callable[..., Any]) -> Callable[..., Any]:
+    """Several options as one decorator, listed in this order."""
+
+    def add(command: Callable[..., Any]) -> Callable[..., Any]:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return add
+
+
+running_options = stacked(
+    click.option("--workers", type=COUNT, metavar="N", help="Processes to use."),
+    click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."),
+    click.option("--quiet", is_flag=True, help="Show no progress bar."),
+)
 
 
 def assignments(settings: Iterable[str], option: str) -> dict[str, Any]:
     """``NAME=VALUE`` pairs as a dict, with numbers as floats."""
     result: dict[str, Any] = {}
     for setting in settings:
-        name, _, value = (part.strip() for part in setting.partition("="))
+        # A term in brackets, such as spline(year, df=4), may hold a sign of its own.
+        split = setting.find("=", setting.rfind("]=") + 1)
+        name, value = setting[: max(split, 0)].strip(), setting[split + 1 :].strip()
         if not (name and value):
             raise InputError(f"{option} takes NAME=VALUE, not '{setting}'.")
+        if name in result:
+            raise InputError(f"{option} is given twice for '{name}': leave one out.")
         try:
             result[name] = float(value)
         except ValueError:

@@ -2,44 +2,77 @@
 
 import warnings
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
-from spatialmax.cli.options import PATH, require_output
+from spatialmax.cli.options import PATH, require_output, stacked
 from spatialmax.errors import InputError, SpatialmaxWarning
 
 if TYPE_CHECKING:
     from spatialmax.results.fit import Fit
 
-checkpoint_option = click.option(
-    "--checkpoint",
-    type=PATH,
-    metavar="FILE",
-    help="Where progress is kept until the fit is saved.  [default: OUT.checkpoint]",
+saving_options = stacked(
+    click.option("--summary", type=PATH, metavar="FILE", help="Also write the summary, as .csv."),
+    click.option(
+        "--checkpoint",
+        type=PATH,
+        metavar="FILE",
+        help="Where progress is kept until the fit is saved.  [default: OUT.checkpoint]",
+    ),
 )
 
 
-def checkpoint_path(checkpoint: Path | None, out: Path, *inputs: Path | None) -> Path:
-    path = checkpoint or out.with_name(f"{out.name}.checkpoint")
-    if path.resolve() == out.resolve():
-        raise InputError(f"{path} cannot be both the checkpoint and the output: choose two names.")
-    require_output(path, (), *inputs)
-    return path
+@dataclass(frozen=True)
+class Outputs:
+    """The files of a run, all known to be writable."""
 
+    fit: Path
+    summary: Path | None
+    checkpoint: Path
 
-def run_and_save(run: Callable[[], "Fit"], out: Path, checkpoint: Path) -> None:
-    try:
-        fit = run()
-    except KeyboardInterrupt:
-        if checkpoint.exists():
-            click.echo(f"\nProgress is kept in {checkpoint}: repeat the command to go on.", err=True)
-        raise
-    fit.to_netcdf(out)
-    checkpoint.unlink(missing_ok=True)
-    click.echo(f"{fit}\n\n{fit.check()}\n\nWrote {out}")
-    if not fit.check().ok:
-        names = ", ".join(finding.name for finding in fit.check().failures)
-        message = f"The fit in {out} failed its check ({names}): read the findings before using it."
-        warnings.warn(message, SpatialmaxWarning, stacklevel=1)
+    @classmethod
+    def of(
+        cls, out: Path, summary: Path | None, checkpoint: Path | None, *inputs: Path | None
+    ) -> "Outputs":
+        require_output(out, (".nc", ".nc4"), *inputs)
+        if summary is not None:
+            require_output(summary, (".csv",), *inputs)
+        checkpoint = checkpoint or out.with_name(f"{out.name}.checkpoint")
+        if checkpoint.resolve() in (out.resolve(), summary and summary.resolve()):
+            raise InputError(
+                f"{checkpoint} cannot be both the checkpoint and an output: rename one."
+            )
+        require_output(checkpoint, (), *inputs)
+        return cls(out, summary, checkpoint)
+
+    def run(self, sample: Callable[..., "Fit"]) -> None:
+        """The checkpoint outlives a failed write, so that the draws are never lost."""
+        if self.checkpoint.exists():
+            click.echo(f"Resuming from {self.checkpoint}", err=True)
+        try:
+            fit = sample(checkpoint=self.checkpoint, check=False)
+            click.echo(f"{fit}\n\n{fit.check()}\n")
+            self._save(fit)
+        except KeyboardInterrupt:
+            if self.checkpoint.exists():
+                note = f"\nProgress is kept in {self.checkpoint}: repeat the command to go on."
+                click.echo(note, err=True)
+            raise
+        self.checkpoint.unlink(missing_ok=True)
+        if names := ", ".join(finding.name for finding in fit.check().failures):
+            message = f"The fit in {self.fit} FAILED its check ({names}): read the findings above."
+            warnings.warn(message, SpatialmaxWarning, stacklevel=1)
+
+    def _save(self, fit: "Fit") -> None:
+        from spatialmax.io import write_csv
+
+        fit.to_netcdf(self.fit)
+        click.echo(f"Wrote {self.fit}")
+        if self.summary is not None:
+            table = fit.summary()
+            passed = "yes" if fit.check().ok else "no"
+            write_csv(table.assign(**table.attrs, check_passed=passed), self.summary)
+            click.echo(f"Wrote {self.summary}")

@@ -8,7 +8,12 @@ from typing import TYPE_CHECKING
 from spatialmax.inference.diagnostics import ESS_LIMIT, R_HAT_LIMIT
 from spatialmax.results.calibration import check_margins
 from spatialmax.results.findings import Check, Finding, Status
-from spatialmax.results.residuals import Residuals, check_stations, independence_caution, trend_caution
+from spatialmax.results.residuals import (
+    Residuals,
+    check_stations,
+    independence_caution,
+    trend_caution,
+)
 
 if TYPE_CHECKING:
     from spatialmax.results.fit import Fit

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from spatialmax.arrays import Floats, Integers
+from spatialmax.errors import InputError
 from spatialmax.results.findings import Check
 from spatialmax.results.risk_methods import RiskMethods
 
@@ -195,8 +196,18 @@ class Fit(RiskMethods):
         return summary_text(self)
 
 
-def open_fit(path: str | os.PathLike[str]) -> Fit:
-    """Read a file written by `Fit.to_netcdf`. Nothing in the file is ever run as code."""
+def open_fit(path: str | os.PathLike[str], *, dependence: Any = None) -> Fit:
+    """Read a file written by `Fit.to_netcdf`. Nothing in the file is ever run as code.
+
+    A file does not hold the functions of a `CustomModel`: pass that model as ``dependence``.
+    """
     from spatialmax.results.storage import read_fit
 
-    return read_fit(path)
+    fit = read_fit(path)
+    if dependence is None:
+        return fit
+    if dependence != fit.dependence:
+        raise InputError(
+            f"{path} is a fit of {fit.dependence!r}, not of {dependence!r}: pass that model."
+        )
+    return replace(fit, dependence=dependence)

@@ -130,14 +130,16 @@ def predict(
     evaluator = _Evaluator(fit._predictor, request.draws, periods, parameters, request.probability)
     quantities = len(periods) + len(_PARAMETERS) * parameters
     _require_room(request, quantities)
-    _warn_of_extrapolation(request)
+    warn_of_extrapolation(request)
     warn_if_failed(fit)
 
     summaries = np.full((quantities, len(posterior.SUFFIXES), len(request.places)), np.nan)
     _summarise_into(summaries, request, evaluator, workers, scheduler, progress)
     kept = _kept_draws(request, evaluator, quantities) if request.keep_draws else None
     title = "GEV parameters" if parameters else "Return levels"
-    result = finish(fit, _wrap(request, evaluator, summaries, kept), request.places, request.year, title)
+    result = finish(
+        fit, _wrap(request, evaluator, summaries, kept), request.places, request.year, title
+    )
     return result.assign_attrs(
         draws=np.int32(request.draws.sizes["sample"]),
         **posterior.interval_attributes(request.probability),
@@ -182,7 +184,8 @@ def _require_room(request: Request, quantities: int) -> None:
         )
 
 
-def _warn_of_extrapolation(request: Request) -> None:
+def warn_of_extrapolation(request: Request) -> None:
+    """Of covariates, years and places that lie outside what the fit has seen."""
     fit, years = request.fit, request.fit.data["year"].values
     if fit._predictor is not None:
         fit._predictor.warn_outside(request.table)
@@ -251,7 +254,9 @@ def _wrap(
     request: Request, evaluator: _Evaluator, summaries: Floats, kept: Floats | None
 ) -> xr.Dataset:
     """Name the rows of the results, and lay them out as the places are."""
-    rows: dict[str, Any] = {name: row for row, name in enumerate(_PARAMETERS) if evaluator.parameters}
+    rows: dict[str, Any] = {
+        name: row for row, name in enumerate(_PARAMETERS) if evaluator.parameters
+    }
     if len(evaluator.periods):
         rows["return_level"] = slice(len(rows), None)
     wrap, variables = request.places.wrap, {}
@@ -282,7 +287,9 @@ def _attributes(fit: Fit, name: str) -> dict[str, str]:
         return {"long_name": "GEV shape", "units": "1", "comment": "Positive is a heavy tail."}
     source = fit.data["maxima"].attrs
     what = "return level" if name == "return_level" else f"GEV {name}"
-    attributes = {"long_name": f"{what} of {source['long_name']}" if "long_name" in source else what}
+    attributes = {
+        "long_name": f"{what} of {source['long_name']}" if "long_name" in source else what
+    }
     if source.get("units"):
         attributes["units"] = source["units"]
     if name == "return_level":

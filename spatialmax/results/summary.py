@@ -59,7 +59,8 @@ def _model_lines(fit: Fit) -> list[str]:
         f"{fit.method.capitalize()} fit to {int(maxima.count()):,} "
         f"{'minima' if fit.minima else 'maxima'}{units} at {sites:,} sites, "
         f"{years.min():g} to {years.max():g}{rounded}",
-        f"Dependence: {fit.dependence!r}" + (f", on {subset} of the sites" if subset < sites else ""),
+        f"Dependence: {fit.dependence!r}"
+        + (f", on {subset} of the sites" if subset < sites else ""),
         f"Margins: {fit.margins!r}",
     ]
 

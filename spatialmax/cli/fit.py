@@ -1,0 +1,73 @@
+"""``spatialmax fit``."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from spatialmax.cli.model_options import build_model, model_options
+from spatialmax.cli.options import COUNT, PATH, SEED, running_options
+from spatialmax.cli.reading import reading_options
+from spatialmax.cli.sampling import Outputs, saving_options
+
+
+@click.command("fit")
+@click.argument("file", type=PATH)
+@click.option("--stations", type=PATH, metavar="FILE", help="Their coordinates and covariates.")
+@click.option("--covariates", type=PATH, metavar="FILE", help="A table of covariates by year.")
+@click.option("--out", type=PATH, required=True, metavar="FILE", help="The fit, a .nc file.")
+@model_options
+@click.option(
+    "--method",
+    type=click.Choice(["joint", "cut"]),
+    default="joint",
+    show_default=True,
+    help="cut keeps the dependence model from bending the margins.",
+)
+@click.option("--minima", is_flag=True, help="The values are minima, such as coldest nights.")
+@click.option("--rounding", type=float, metavar="STEP", help="The step of the recorded values.")
+@click.option(
+    "--dependence-sites",
+    metavar="N|A,B,...",
+    help="For a cut fit: on how many sites, or which, the dependence is fitted.",
+)
+@click.option("--seed", type=SEED, metavar="N", help="[default: a new one, kept with the fit]")
+@click.option("--chains", type=COUNT, default=4, show_default=True, metavar="N")
+@click.option("--draws", type=COUNT, metavar="N", help="Per chain.  [default: until converged]")
+@click.option("--warmup", type=COUNT, metavar="N", help="Tuning iterations of each chain.")
+@click.option("--atoms", type=COUNT, metavar="N", help="For V, a power of two.  [default: chosen]")
+@saving_options
+@running_options
+@reading_options
+def command(
+    file: Path,
+    stations: Path | None,
+    covariates: Path | None,
+    out: Path,
+    summary: Path | None,
+    checkpoint: Path | None,
+    minima: bool,
+    dependence_sites: str | None,
+    quiet: bool,
+    reading: dict[str, Any],
+    **given: Any,
+) -> None:
+    """Fit a max-stable model to the block maxima in FILE.
+
+    Prints the summary and the check, and saves the fit for `map`, `report` and `simulate`.
+    """
+    outputs = Outputs.of(out, summary, checkpoint, file, stations, covariates)
+    dependence, margins = build_model(given)
+
+    from spatialmax.io import read_maxima
+    from spatialmax.results.fitting import fit
+
+    data = read_maxima(file, stations, covariates=covariates, minima=minima or None, **reading)
+    given |= {"dependence_sites": _sites(dependence_sites), "progress": not quiet}
+    outputs.run(lambda **running: fit(data, dependence, margins, **given, **running))
+
+
+def _sites(text: str | None) -> int | list[str] | None:
+    if text is None:
+        return None
+    return int(text) if text.isdecimal() else [label.strip() for label in text.split(",")]

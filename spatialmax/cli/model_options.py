@@ -1,0 +1,109 @@
+"""The options of `fit` that say which model is meant."""
+
+import ast
+from collections.abc import Iterable
+from typing import Any
+
+import click
+
+from spatialmax.cli.options import assignments, stacked
+from spatialmax.errors import InputError
+
+MODELS = (
+    *("brown-resnick", "schlather", "extremal-t", "smith"),
+    *("logistic", "dirichlet", "husler-reiss", "extremal-t-free", "independence"),
+)
+FAMILIES = ("power", "powered-exponential", "matern", "cauchy")
+_FORMULAS = ("location", "scale", "shape")
+
+model_options = stacked(
+    click.option(
+        "--model",
+        default=MODELS[0],
+        show_default=True,
+        metavar="NAME",
+        help=f"The dependence: {', '.join(MODELS)}.",
+    ),
+    click.option(
+        "--family",
+        metavar="NAME",
+        help=f"The variogram or correlation of a process: {', '.join(FAMILIES)}.",
+    ),
+    click.option("--anisotropic", is_flag=True, help="Let the range vary with direction."),
+    click.option("--location", metavar="FORMULA", help="Such as 'lat + year'.  [default: 1]"),
+    click.option("--scale", metavar="FORMULA", help="For the log of the scale.  [default: 1]"),
+    click.option("--shape", metavar="FORMULA", help="Positive is a heavy tail.  [default: 1]"),
+    click.option("--unit-frechet", is_flag=True, help="The data are unit Fréchet: fit no margins."),
+    click.option(
+        "--fix",
+        multiple=True,
+        metavar="NAME=VALUE",
+        help="Fix a parameter, named as in the summary: nugget=0, 'shape_coef[Intercept]=0'.",
+    ),
+    click.option(
+        "--prior",
+        multiple=True,
+        metavar="NAME=LAW",
+        help="Give one a prior from scipy.stats: 'range=lognorm(1, scale=200)'.",
+    ),
+)
+
+
+def build_model(given: dict[str, Any]) -> tuple[Any, Any]:
+    """The dependence and the margins; their options are taken out of ``given``."""
+    from spatialmax.dependence import model_from_name
+    from spatialmax.margins import GEV, UnitFrechet
+
+    settings = _settings(given.pop("fix"), given.pop("prior"))
+    priors = {name: settings.pop(name) for name in list(settings) if "[" in name}
+    for name in settings.keys() & {"name", "family", "anisotropic"}:
+        raise InputError(f"'{name}' is not a parameter: name one as the summary of a fit does.")
+    dependence = model_from_name(
+        given.pop("model"), given.pop("family"), given.pop("anisotropic"), **settings
+    )
+    formulas = {name: text for name in _FORMULAS if (text := given.pop(name)) is not None}
+    if not given.pop("unit_frechet"):
+        return dependence, GEV(**formulas, priors=priors)
+    if formulas or priors:
+        raise InputError("--unit-frechet fits no margins: leave out their formulas and priors.")
+    return dependence, UnitFrechet()
+
+
+def _settings(fixed: Iterable[str], priors: Iterable[str]) -> dict[str, Any]:
+    numbers = {name: _numbers(name, text) for name, text in assignments(fixed, "--fix").items()}
+    laws = {name: _law(name, text) for name, text in assignments(priors, "--prior").items()}
+    for name in sorted(numbers.keys() & laws.keys()):
+        raise InputError(f"'{name}' is given to both --fix and --prior: leave one out.")
+    return numbers | laws
+
+
+def _numbers(name: str, value: float | str) -> Any:
+    """A number, or lists of them in JSON's or Python's notation."""
+    import numpy as np
+
+    try:
+        numbers = np.array(ast.literal_eval(value) if isinstance(value, str) else value, float)
+    except (SyntaxError, ValueError, TypeError):
+        raise InputError(
+            f"--fix needs a number for '{name}', such as 0.5 or [1, 2, 3], not '{value}'."
+        ) from None
+    return numbers.tolist()
+
+
+def _law(name: str, text: float | str) -> Any:
+    """The text is parsed, never run: it is one name of scipy.stats, called with numbers."""
+    from spatialmax.parameters import setting_from_json
+
+    try:
+        call: Any = ast.parse(str(text), mode="eval").body
+        stored = {
+            "distribution": call.func.id,
+            "arguments": [float(ast.literal_eval(item)) for item in call.args],
+            "keywords": {item.arg: float(ast.literal_eval(item.value)) for item in call.keywords},
+        }
+        return setting_from_json(stored)
+    except (SyntaxError, ValueError, TypeError, AttributeError):
+        raise InputError(
+            f"--prior needs a continuous distribution of scipy.stats for '{name}', such as "
+            f"norm(0, 0.1) or lognorm(1, scale=200), not '{text}'."
+        ) from None
