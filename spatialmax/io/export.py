@@ -10,6 +10,9 @@ import xarray as xr
 
 from spatialmax.errors import InputError
 from spatialmax.output import replacing
+from spatialmax.sites import as_maxima, lonlat_of
+from spatialmax.sites.coordinates import is_grid_mapping
+from spatialmax.sites.geodesy import km_per_unit
 
 if TYPE_CHECKING:
     import geopandas
@@ -104,6 +107,24 @@ def write_csv(data: Tabular, path: str | os.PathLike[str]) -> None:
         )
 
 
+def maxima_table(data: xr.Dataset) -> pd.DataFrame:
+    """Maxima as a long table with a row for each value, in the form that `read_maxima` reads."""
+    data = as_maxima(data).drop_vars("grid_cell", errors="ignore")
+    if "lon" not in data.coords and (degrees := lonlat_of(data)):
+        data = data.assign_coords(lon=degrees[0].variable, lat=degrees[1].variable)
+    names = {"site": "station", "maxima": "value"}
+    if "x" in data.coords:
+        factor = km_per_unit(data["x"].attrs.get("units", "km"))
+        data = data.assign_coords(x=factor * data["x"].variable, y=factor * data["y"].variable)
+        names |= {"x": "x_km", "y": "y_km"}
+    table = data.to_dataframe(dim_order=["site", "year"]).dropna(subset="maxima").reset_index()
+    first = [name for name in ("site", "year", "maxima", "date", "days") if name in table]
+    others = [name for name in table if name not in (*first, *names.values(), "units", "extreme")]
+    stated = {key: data["maxima"].attrs.get(key) for key in ("units", "extreme")}
+    table = table[first + others].rename(columns=names)
+    return table.assign(**{key: text for key, text in stated.items() if text})
+
+
 def _as_text(cell: Any) -> Any:
     if isinstance(cell, str) and _STARTS_FORMULA.match(cell) and not _PLAIN_NUMBER.fullmatch(cell):
         return "'" + cell
@@ -128,12 +149,8 @@ def _side_variables(data: xr.Dataset) -> list[Any]:
     return [
         name
         for name, item in data.variables.items()
-        if name in bounds or _is_grid_mapping(item) or not set(item.dims) <= dimensions
+        if name in bounds or is_grid_mapping(item) or not set(item.dims) <= dimensions
     ]
-
-
-def _is_grid_mapping(item: xr.Variable) -> bool:
-    return "grid_mapping_name" in item.attrs or "crs_wkt" in item.attrs
 
 
 def _projection(data: Tabular) -> tuple[Any, float]:
@@ -143,7 +160,7 @@ def _projection(data: Tabular) -> tuple[Any, float]:
     if not isinstance(data, xr.Dataset | xr.DataArray):
         return None, 1.0
     variables = data.variables if isinstance(data, xr.Dataset) else data.coords.variables
-    mappings = [item.attrs for item in variables.values() if _is_grid_mapping(item)]
+    mappings = [item.attrs for item in variables.values() if is_grid_mapping(item)]
     if not mappings:
         return None, 1.0
     crs = pyproj.CRS.from_cf(mappings[0])

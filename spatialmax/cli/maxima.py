@@ -1,0 +1,106 @@
+"""``spatialmax maxima``."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from spatialmax.cli.options import COUNT, PATH, require_output
+from spatialmax.cli.reading import reading_options
+from spatialmax.errors import InputError
+from spatialmax.output import replacing
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@click.command("maxima")
+@click.argument("files", metavar="FILE...", nargs=-1, required=True, type=PATH)
+@click.option("--stations", type=PATH, metavar="FILE", help="The stations' coordinates.")
+@click.option("--out", type=PATH, required=True, metavar="FILE", help="A .nc or .csv file.")
+@click.option("--minima", is_flag=True, help="Take each block's smallest value.")
+@click.option("--season", metavar="MONTHS", help="Only these months: JJA, DJF or 12,1,2.")
+@click.option(
+    "--start-month",
+    type=click.IntRange(1, 12),
+    metavar="M",
+    help="The month in which a year starts, such as 10 for water years.",
+)
+@click.option(
+    "--label",
+    type=click.Choice(["end", "start"]),
+    default="end",
+    show_default=True,
+    help="Which year names a block that spans New Year.",
+)
+@click.option(
+    "--completeness",
+    default=0.9,
+    show_default=True,
+    help="The share of a block's days that must have a value; above 1, their number.",
+)
+@click.option("--completeness-season", metavar="MONTHS", help="Count only these months' days.")
+@click.option("--min-years", type=COUNT, metavar="N", help="Drop sites with fewer complete years.")
+@click.option("--monthly", is_flag=True, help="Accept monthly values, such as monthly extremes.")
+@click.option("--keep-flagged", is_flag=True, help="Keep values that an archive marks as suspect.")
+@click.option("--quiet", is_flag=True, help="Show no progress bar.")
+@reading_options
+def command(
+    files: tuple[Path, ...], stations: Path | None, out: Path, keep_flagged: bool, quiet: bool,
+    reading: dict[str, Any], **rules: Any,
+) -> None:  # fmt: skip
+    """Make annual or seasonal maxima from daily values.
+
+    Each FILE is a table (CSV, xlsx), a NetCDF file, or a file of GHCN-Daily, NOAA, ECA&D, DWD
+    or KNMI as downloaded.
+    """
+    require_output(out, (".nc", ".csv"), stations, *files)
+    from spatialmax.io import block_maxima, read_daily
+    from spatialmax.io.blocks import load_blocks
+
+    daily = read_daily(files, stations, keep_flagged=keep_flagged, **reading)
+    if kind := daily.attrs.pop("monthly_extreme", None):
+        if rules["minima"] != (kind == "minimum"):
+            way_out = "leave out" if rules["minima"] else "add"
+            raise InputError(f"{daily.name} is each month's {kind}: {way_out} --minima.")
+        rules["monthly"] = True
+    # Stations are done in an instant; only a grid is worth a bar.
+    progress = not quiet and (daily.ndim > 2 or daily.chunks is not None)
+    try:
+        blocks = load_blocks(block_maxima(daily, progress=progress, **rules), progress=progress)
+    except InputError as error:
+        others = f" and {len(files) - 1} more" if files[1:] else ""
+        raise InputError(f"{files[0]}{others}: {error}") from None
+    if out.suffix.lower() == ".csv":
+        from spatialmax.io.export import maxima_table, write_csv
+
+        write_csv(maxima_table(blocks), out)
+    else:
+        with replacing(out) as scratch:
+            blocks.to_netcdf(scratch, engine="netcdf4")
+    click.echo(_summary(blocks, str(daily.name)))
+    click.echo(f"Wrote {out}")
+
+
+def _summary(blocks: "xr.Dataset", name: str) -> str:
+    """What was found, so that a wrong column or unit shows at once."""
+    from spatialmax.sites.cleaning import listing
+    from spatialmax.sites.coordinates import find_horizontal
+
+    maxima = blocks["maxima"]
+    present = maxima.notnull()
+    years = blocks["year"].values[present.any([d for d in maxima.dims if d != "year"]).values]
+    used = present.any("year").values
+    places = f"{used.sum():,} {'station' if 'site' in maxima.dims else 'grid cell'}"
+    places += "s" * int(used.sum() != 1)
+    if "site" in maxima.dims:
+        places += f" ({listing(blocks['site'].values[used], 3)})"
+    kind = "minima" if maxima.attrs.get("extreme") == "minimum" else "maxima"
+    lines = [
+        f"{int(present.sum()):,} {kind} of {name} ({blocks.attrs['blocks']}) at {places}, "
+        f"{years[0]} to {years[-1]}, from {float(maxima.min()):g} to {float(maxima.max()):g} "
+        f"{maxima.attrs.get('units', '(no units stated: see --units)')}."
+    ]
+    if not find_horizontal(blocks).names:
+        lines.append("There are no coordinates: give --stations, here or to `spatialmax fit`.")
+    return "\n".join(lines)

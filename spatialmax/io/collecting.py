@@ -1,0 +1,98 @@
+"""The records of several files, each an archive's or an ordinary table."""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from spatialmax.errors import InputError, SpatialmaxWarning
+from spatialmax.io import archives
+from spatialmax.io.files import TableLike, is_gis_or_frame, parse_source, read_gis_or_frame
+from spatialmax.io.layouts import dated, has_times, table_records
+from spatialmax.io.options import Reading
+from spatialmax.io.quantities import NoSuchVariable
+from spatialmax.io.records import Records
+from spatialmax.io.sources import Source, open_sources
+from spatialmax.io.stations import StationFile
+from spatialmax.io.tables import Table
+from spatialmax.sites.cleaning import listing
+
+
+def collect_records(
+    items: list[TableLike], listed: StationFile | None, reading: Reading, *, yearly: bool
+) -> list[Records]:
+    """Read every file; one that lacks the variable is left out if others have it."""
+    collector = _Collector(listed, yearly, listed.keys() if listed else set())
+    for item in items:
+        if isinstance(item, pd.DataFrame) or is_gis_or_frame(item):
+            collector.add_table(*read_gis_or_frame(item, reading))
+            continue
+        first = len(collector.parts)
+        packed = [collector.add_source(source, reading) for source in open_sources(item)]
+        if listed is None and (stations := next(filter(None, packed), None)):
+            collector.parts[first:] = [_located(part, stations) for part in collector.parts[first:]]
+    if not collector.parts:
+        raise next(iter(collector.lacking.values()), InputError(f"{items[0]} holds no values."))
+    if collector.lacking:
+        warnings.warn(
+            f"Left out for having no {reading.variable or 'values'}: {listing(collector.lacking)}.",
+            SpatialmaxWarning,
+            stacklevel=3,
+        )
+    return collector.parts
+
+
+class _Collector:
+    def __init__(self, listed: StationFile | None, yearly: bool, keys: set[str]) -> None:
+        self.listed, self.yearly, self.keys = listed, yearly, keys
+        self.parts: list[Records] = []
+        self.lacking: dict[str, NoSuchVariable] = {}
+
+    def add_source(self, source: Source, reading: Reading) -> StationFile | None:
+        """Add a file's records, or return it if it is the station list inside a zip file."""
+        try:
+            if records := archives.read_raw_series(source, reading):
+                self.parts.append(records)
+                return None
+        except NoSuchVariable as error:
+            self.lacking[source.name] = error
+            return None
+        table = archives.read_station_list(source, reading) or parse_source(
+            source, reading, lambda table: has_times(table, reading)
+        )
+        if "lon" in table.roles() and not has_times(table, reading):
+            if source.in_zip:
+                return StationFile(table, reading)
+            raise InputError(
+                f"{source.name} has coordinates but no years or dates: give a station list as "
+                "stations= (--stations), and name a column of years `year`."
+            )
+        self.add_table(table, reading)
+        return None
+
+    def add_table(self, table: Table, reading: Reading) -> None:
+        self._require_columns(table, reading)
+        try:
+            if records := archives.read_table_series(table, reading):
+                self.parts.append(dated(records, table, self.yearly))
+            else:
+                self.parts.append(
+                    table_records(table, reading, yearly=self.yearly, listed=self.keys)
+                )
+        except NoSuchVariable as error:
+            self.lacking[table.source] = error
+
+    def _require_columns(self, table: Table, reading: Reading) -> None:
+        """A column that the user named must be in the data or in the station file."""
+        tables = [table, *([self.listed.table] if self.listed else [])]
+        for name in (reading.columns or {}).values():
+            if all(own.find(name) is None for own in tables):
+                raise InputError(
+                    f"{table.source} has no column {name!r}: choose from {listing(table.names, 20)}."
+                )
+
+
+def _located(part: Records, stations: StationFile) -> Records:
+    places = stations.describe(part.labels, np.ones(len(part.labels), bool))
+    return replace(part, places=places.set_axis(part.labels))
