@@ -3,6 +3,8 @@
 from spatialmax.dependence.bound import BoundModel
 from spatialmax.dependence.brown_resnick import BrownResnick, Smith
 from spatialmax.dependence.catalogue import model_from_json, model_from_name
+from spatialmax.dependence.custom import CustomModel
+from spatialmax.dependence.dirichlet import Dirichlet
 from spatialmax.dependence.extremal_t import ExtremalT, Schlather
 from spatialmax.dependence.families import Bounded, Cauchy, Matern, Power, PoweredExponential
 from spatialmax.dependence.husler_reiss import HuslerReiss
@@ -15,6 +17,8 @@ __all__ = [
     "Bounded",
     "BrownResnick",
     "Cauchy",
+    "CustomModel",
+    "Dirichlet",
     "ExtremalT",
     "HuslerReiss",
     "Independence",

@@ -5,6 +5,8 @@ from inspect import signature
 from typing import Any
 
 from spatialmax.dependence.brown_resnick import BrownResnick, Smith
+from spatialmax.dependence.custom import CustomModel
+from spatialmax.dependence.dirichlet import Dirichlet
 from spatialmax.dependence.extremal_t import ExtremalT, Schlather
 from spatialmax.dependence.families import Bounded, Cauchy, Matern, Power, PoweredExponential
 from spatialmax.dependence.family import Correlation, Family
@@ -29,6 +31,7 @@ _PROCESSES: dict[str, Any] = {
 }
 _NOT_SPATIAL: dict[str, Any] = {
     "logistic": Logistic,
+    "dirichlet": Dirichlet,
     "husler-reiss": HuslerReiss,
     "extremal-t-free": ExtremalT,
     "independence": Independence,
@@ -36,7 +39,7 @@ _NOT_SPATIAL: dict[str, Any] = {
 _STORED: dict[str, Callable[..., Any]] = {
     kind.__name__: kind
     for kind in (Bounded, *_FAMILIES.values(), *_PROCESSES.values(), *_NOT_SPATIAL.values())
-}
+} | {"CustomModel": CustomModel._without_code}
 
 
 def model_from_name(
