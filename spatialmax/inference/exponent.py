@@ -85,11 +85,12 @@ class Atoms(NamedTuple):
         )
         if built is None:
             return None
-        atoms, pull_back = built
+        log_atoms, pull_back = built
+        atoms = np.exp(log_atoms)
         margins = kernels.normalise(atoms)
         weights = np.exp(np.minimum(-x[:, self.order], 60.0)) / margins
         weights = np.ascontiguousarray(np.fmax(weights, 0.0), np.float32)
-        shares, gradient = kernels.max_product(atoms, weights)
+        shares, gradient = kernels.max_product(atoms, log_atoms, weights)
         kernels.normalise_adjoint(gradient, atoms, -shares.sum(axis=0) / margins)
         x_gradient, matrix_gradient = np.empty_like(x), np.empty_like(matrix)
         x_gradient[:, self.order] = -shares
@@ -110,7 +111,7 @@ def _sum_by_pivot(values: Floats, starts: Integers) -> Floats:
 
 
 def _log_normal(variogram: Floats, points: _Points) -> tuple[Floats, Adjoint] | None:
-    """exp(W − W_p − Γ_p/2), with W zero at the first site."""
+    """The log atoms W − W_p − Γ_p/2, with W zero at the first site."""
     anchored = variogram[0, 1:]
     factor, failed = lapack.dpotrf((anchored + anchored[:, None] - variogram[1:, 1:]) / 2, lower=1)
     if failed:
@@ -127,7 +128,7 @@ def _log_normal(variogram: Floats, points: _Points) -> tuple[Floats, Adjoint] | 
         gradient[0, 1:] += covariance_gradient.sum(axis=0)
         return gradient, 0.0
 
-    return np.exp(atoms, out=atoms), pull_back
+    return atoms, pull_back
 
 
 def _log_chi(df: float) -> Floats:
@@ -136,7 +137,7 @@ def _log_chi(df: float) -> Floats:
 
 
 def _student(correlation: Floats, df: float, points: _Points) -> tuple[Floats, Adjoint] | None:
-    """(W + ρ_p (χ − W_p))₊^df: the Student law of Dombry, Engelke and Oesting (2016), rescaled."""
+    """The logs of (W + ρ_p (χ − W_p))₊^df: the law of Dombry, Engelke and Oesting (2016)."""
     factor, failed = lapack.dpotrf(correlation, lower=1)
     if failed:
         return None
@@ -145,8 +146,7 @@ def _student(correlation: Floats, df: float, points: _Points) -> tuple[Floats, A
     lift, positive = kernels.centre_student(base, correlation, points.starts, chi)
     # Dividing by the value at the pivot changes no atom, and keeps large powers in range.
     log_base = np.log(base / chi)
-    atoms = np.exp(np.clip(np.float32(df) * log_base, -40, 60))
-    atoms *= positive
+    atoms = np.clip(np.float32(df) * log_base - np.float32(100) * ~positive, -40, 60)
 
     def pull_back(log_gradient: Floats) -> tuple[Floats, float]:
         df_gradient = float(np.vdot(log_gradient, log_base))

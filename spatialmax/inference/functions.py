@@ -98,8 +98,10 @@ def sweep(
         members=((counts.cumsum() - counts)[:, None] + np.arange(sites)).astype(np.uint32),
         count=counts,
         owner=functions.owner.copy(),
+        free=np.empty(slots, np.int64),
+        tally=np.array([len(radius), 0]),
     )
-    sweeps.sweep(pool, len(radius), bounds, np.ascontiguousarray(lone_weights), model, count, rng)
+    sweeps.sweep(pool, bounds, np.ascontiguousarray(lone_weights), model, count, rng)
     kept = pool.members[np.arange(sites) < pool.count[:, None]]
     renumbered = np.full(slots + 1, -1)
     renumbered[kept] = np.arange(len(kept))

@@ -38,8 +38,8 @@ class GaussianLikelihood:
     atoms: Atoms
     reference: GaussianForm
     reference_x: Floats
-    sweeps: int = 4
-    trials: int = 2
+    sweeps: int = 6
+    trials: int = 1
 
     def start(self, x: Floats, position: Floats, rng: np.random.Generator) -> Evaluation:
         form = self.model.form(position)

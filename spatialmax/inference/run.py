@@ -9,8 +9,6 @@ import xarray as xr
 from spatialmax.inference.problem import Problem
 from spatialmax.inference.snapshot import Snapshot
 
-_BY_DRAW = ("chain", "draw")
-
 
 @dataclass(frozen=True)
 class Run:
@@ -28,13 +26,7 @@ def _draw_coordinates(snapshot: Snapshot) -> dict[str, Any]:
 
 def posterior_of(problem: Problem, snapshot: Snapshot) -> xr.Dataset:
     model, positions = problem.model, snapshot.stacked("position")
-    values = [model.values(position[: model.size]) for chain in positions for position in chain]
-    variables: dict[str, Any] = {}
-    for name in values[0]:
-        draws = np.array([each[name] for each in values])
-        dims = (*_BY_DRAW, *model.dims.get(name, ()))
-        attrs = {"units": "km"} if name == "range" else {}
-        variables[name] = (dims, draws.reshape(positions.shape[:2] + draws.shape[1:]), attrs)
+    variables: dict[str, Any] = model.variables(positions[..., : model.size])
     variables |= problem.surfaces.variables(
         positions[..., model.size :], snapshot.stacked("hypers")
     )
@@ -45,7 +37,7 @@ def sample_stats_of(snapshot: Snapshot) -> xr.Dataset:
     names = "lp", "acceptance_rate", "diverging", "mean_blocks"
     stats = {name: snapshot.stacked(name) for name in names}
     stats["step_size"] = np.full_like(stats["lp"], snapshot.tuning.step_size)
-    variables = {name: (_BY_DRAW, values) for name, values in stats.items()}
+    variables = {name: (("chain", "draw"), values) for name, values in stats.items()}
     return xr.Dataset(variables, _draw_coordinates(snapshot))
 
 

@@ -4,13 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from spatialmax.kernels.compilation import kernel, reduction, step
-from spatialmax.kernels.lanes import SINGLE_WIDTH, as_lanes, repeat, where
+from spatialmax.kernels.compilation import kernel, reduction, stage, step
+from spatialmax.kernels.lanes import INTEGER_WIDTH, as_lanes, larger_sum, repeat
 
-TILE = 4 * SINGLE_WIDTH
+TILE = 4 * INTEGER_WIDTH
 """The number of atoms is a multiple of this."""
 
 _FLOOR = np.float32(-40.0)  # keeps exp clear of denormal numbers, which are slow
+_KEY_REACH = np.float32(120.0)  # the sum of two keys stays above the least, and inside 32 bits
+_LEAST_KEY = np.int32(-(2**31))
 
 
 @kernel
@@ -98,46 +100,65 @@ def normalise_adjoint(gradient: Any, atoms: Any, shifts: Any) -> None:
 
 
 @step
-def _keep_larger(best: Any, where_best: Any, product: Any, site: Any) -> Any:
-    larger = product > best
-    return where(larger, product, best), where(larger, site, where_best)
+def _key(log_value: float, bits: int) -> Any:
+    """A logarithm in fixed point, above so many empty bits."""
+    bounded = min(max(log_value, -_KEY_REACH), _KEY_REACH)
+    return np.int32(np.int32(bounded * np.float32(1 << (23 - bits))) << bits)
+
+
+@stage
+def _largest_keys(largest: Any, atom_keys: Any, weight_keys: Any) -> None:
+    """largest[n, m] = max_i (atom_keys[i, m] + weight_keys[n, i]), for one tile of atoms."""
+    columns = as_lanes(atom_keys)
+    for year in range(len(largest)):
+        b0 = b1 = b2 = b3 = repeat(_LEAST_KEY)
+        for site in range(len(columns)):
+            weight = repeat(weight_keys[year, site])
+            b0 = larger_sum(b0, columns[site, 0], weight)
+            b1 = larger_sum(b1, columns[site, 1], weight)
+            b2 = larger_sum(b2, columns[site, 2], weight)
+            b3 = larger_sum(b3, columns[site, 3], weight)
+        row = as_lanes(largest)[year]
+        row[0], row[1], row[2], row[3] = b0, b1, b2, b3
 
 
 @kernel
-def max_product(atoms: Any, weights: Any) -> tuple[Any, Any]:
-    """For V_n = Σ_m max_i A_im w_ni: the part of V_n won by each site, and the gradient for A."""
-    sites, count = atoms.shape
-    years = len(weights)
-    shares = np.zeros((years, sites))
-    gradient = np.empty_like(atoms)
+def max_product(atoms: Any, log_atoms: Any, weights: Any) -> tuple[Any, Any]:
+    """For V_n = Σ_m max_i A_im w_ni: the part of V_n won by each site, and the gradient for A.
+
+    The arg-max is found on integer keys, log A + log w in fixed point with the site's number in
+    the lowest bits, so that it costs one addition and one maximum. ``log_atoms`` may be off by a
+    constant in each atom.
+    """
+    (sites, count), years, bits = atoms.shape, len(weights), 1
+    while 1 << bits < sites:
+        bits += 1
+    weight_keys = np.empty((years, sites), np.int32)
+    for year in range(years):
+        heaviest = max(weights[year].max(), np.float32(1e-37))
+        for site in range(sites):
+            weight_keys[year, site] = _key(np.log(weights[year, site] / heaviest), bits) + site
+    shares, gradient = np.zeros((years, sites)), np.empty_like(atoms)
+    atom_keys = np.empty((sites, 4, INTEGER_WIDTH), np.int32)
+    largest = np.empty((years, 4, INTEGER_WIDTH), np.int32)
     tile, tile_gradient = np.empty((sites, TILE), np.float32), np.empty((sites, TILE), np.float32)
-    winners = np.empty((years, TILE), np.float32)
-    columns = as_lanes(tile.reshape(sites, 4, SINGLE_WIDTH))
-    winner_lanes = as_lanes(winners.reshape(years, 4, SINGLE_WIDTH))
-    zero, one = repeat(np.float32(0)), np.float32(1)
+    keys, winners = atom_keys.reshape(sites, TILE), largest.reshape(years, TILE)
+    mask = np.uint32((1 << bits) - 1)
     for start in range(0, count, TILE):
         for site in range(sites):
-            source = atoms[site, start : start + TILE]
-            for m in range(TILE):
+            source, logs = atoms[site, start : start + TILE], log_atoms[site, start : start + TILE]
+            for m in range(len(source)):
                 tile[site, m], tile_gradient[site, m] = source[m], 0
-        for year in range(years):
-            b0 = b1 = b2 = b3 = w0 = w1 = w2 = w3 = number = zero
-            for site in range(sites):
-                weight = repeat(weights[year, site])
-                b0, w0 = _keep_larger(b0, w0, columns[site, 0] * weight, number)
-                b1, w1 = _keep_larger(b1, w1, columns[site, 1] * weight, number)
-                b2, w2 = _keep_larger(b2, w2, columns[site, 2] * weight, number)
-                b3, w3 = _keep_larger(b3, w3, columns[site, 3] * weight, number)
-                number += one
-            winner_lanes[year, 0], winner_lanes[year, 1] = w0, w1
-            winner_lanes[year, 2], winner_lanes[year, 3] = w2, w3
+            for m in range(len(logs)):
+                keys[site, m] = _key(logs[m], bits)
+        _largest_keys(largest, atom_keys, weight_keys)
         for m in range(TILE):
             for year in range(years):
-                site = np.uint32(winners[year, m])
-                shares[year, site] += tile[site, m]
-                tile_gradient[site, m] += weights[year, site]
+                winner = np.uint32(winners[year, m]) & mask
+                shares[year, winner] += tile[winner, m]
+                tile_gradient[winner, m] += weights[year, winner]
         for site in range(sites):
             target = gradient[site, start : start + TILE]
-            for m in range(TILE):
+            for m in range(len(target)):
                 target[m] = tile_gradient[site, m]
     return shares * weights, gradient

@@ -6,6 +6,8 @@ the diagonal, Lᵀ above it and L's diagonal on it, so that every product runs a
 
 from typing import Any
 
+from numba import uint64 as index
+
 from spatialmax.kernels.compilation import stage, step
 from spatialmax.kernels.lanes import WIDTH, lane, repeat, sqrt, where
 
@@ -21,19 +23,18 @@ def padded_size(size: int) -> int:
 def _subtract_products(
     out: Any, rows: Any, panel: Any, a: int, b: int, start: int, stop: int
 ) -> None:
-    """out[a+i, b+j] −= Σₘ rows[a+i, m] panel[b+j, m], for a 2 × 4 tile kept in registers."""
-    s00, s01, s02, s03 = out[a, b], out[a, b + 1], out[a, b + 2], out[a, b + 3]
-    s10, s11, s12, s13 = out[a + 1, b], out[a + 1, b + 1], out[a + 1, b + 2], out[a + 1, b + 3]
-    upper, lower = rows[a, start:stop], rows[a + 1, start:stop]
-    first, second = panel[b, start:stop], panel[b + 1, start:stop]
-    third, fourth = panel[b + 2, start:stop], panel[b + 3, start:stop]
-    for m in range(stop - start):
-        r0, r1 = upper[m], lower[m]
-        p0, p1, p2, p3 = first[m], second[m], third[m], fourth[m]
-        s00, s01, s02, s03 = s00 - r0 * p0, s01 - r0 * p1, s02 - r0 * p2, s03 - r0 * p3
-        s10, s11, s12, s13 = s10 - r1 * p0, s11 - r1 * p1, s12 - r1 * p2, s13 - r1 * p3
-    out[a, b], out[a, b + 1], out[a, b + 2], out[a, b + 3] = s00, s01, s02, s03
-    out[a + 1, b], out[a + 1, b + 1], out[a + 1, b + 2], out[a + 1, b + 3] = s10, s11, s12, s13
+    """out[a+i, b+j] −= Σₘ rows[a+i, m] panel[b+j, m], for i < 2 and j < `PANEL`.
+
+    A 2 × 2 tile is the largest whose sums stay in AVX2's sixteen registers.
+    """
+    a0, a1 = index(a), index(a + 1)
+    for column in range(b, b + PANEL, 2):
+        b0, b1 = index(column), index(column + 1)
+        s00, s01, s10, s11 = out[a0, b0], out[a0, b1], out[a1, b0], out[a1, b1]
+        for m in range(index(start), index(stop)):
+            r0, r1, p0, p1 = rows[a0, m], rows[a1, m], panel[b0, m], panel[b1, m]
+            s00, s01, s10, s11 = s00 - r0 * p0, s01 - r0 * p1, s10 - r1 * p0, s11 - r1 * p1
+        out[a0, b0], out[a0, b1], out[a1, b0], out[a1, b1] = s00, s01, s10, s11
 
 
 @stage
@@ -58,8 +59,8 @@ def factorise(factor: Any, inverse: Any) -> bool:
                 factor[a, j] = factor[j, a] = entry * inverse[j]
         _solve_below_panel(factor, inverse, b)
     failures = 0.0
-    for index in range(WIDTH):
-        failures += lane(failed, index)
+    for number in range(WIDTH):
+        failures += lane(failed, number)
     return failures == 0.0
 
 

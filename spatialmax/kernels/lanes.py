@@ -1,7 +1,7 @@
 """Explicit SIMD for numba: a value that holds one number in each of several lanes.
 
 Lanes take ``+ - * /``, ``abs`` and comparisons, mixed freely with scalars. A register's worth is
-8 doubles or 16 singles; LLVM splits that where the processor's registers are narrower.
+8 doubles, or 16 integers for `larger_sum`; LLVM splits that where registers are narrower.
 `as_lanes` views an array whose last axis has that length as an array of lanes.
 """
 
@@ -20,7 +20,7 @@ from numba.np.arrayobj import make_array, populate_array
 from spatialmax.kernels.compilation import step
 
 WIDTH = 8
-SINGLE_WIDTH = 16
+INTEGER_WIDTH = 16
 
 
 class LanesType(types.Type):
@@ -37,7 +37,7 @@ class _LanesModel(models.PrimitiveModel):
 
 
 _DOUBLES = LanesType(types.float64, WIDTH)
-_SINGLES = LanesType(types.float32, SINGLE_WIDTH)
+_INTEGERS = LanesType(types.int32, INTEGER_WIDTH)
 _BITS = ir.VectorType(ir.IntType(64), WIDTH)
 
 
@@ -57,11 +57,10 @@ def _widen(context: Any, builder: Any, value: Any, given: Any, lanes: LanesType)
 
 
 def _call_llvm(builder: Any, name: str, value: Any) -> Any:
-    bits = 64 if value.type.element == ir.DoubleType() else 32
     function = cgutils.get_or_insert_function(
         builder.module,
         ir.FunctionType(value.type, [value.type]),
-        f"llvm.{name}.v{value.type.count}f{bits}",
+        f"llvm.{name}.v{value.type.count}f64",
     )
     return builder.call(function, [value])
 
@@ -110,7 +109,7 @@ def as_lanes(typing: Any, array: Any) -> Any:
     """View a C-contiguous array as lanes; its last axis must be one register long."""
     if array.layout != "C":
         return None
-    lanes = {types.float64: _DOUBLES, types.float32: _SINGLES}[array.dtype]
+    lanes = {types.float64: _DOUBLES, types.int32: _INTEGERS}[array.dtype]
     viewed = types.Array(lanes, array.ndim - 1, "C", aligned=False)
 
     def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
@@ -131,8 +130,8 @@ def as_lanes(typing: Any, array: Any) -> Any:
 
 @intrinsic
 def repeat(typing: Any, value: Any) -> Any:
-    """The scalar in every lane: singles for a float32, else doubles."""
-    lanes = _SINGLES if value == types.float32 else _DOUBLES
+    """The scalar in every lane: integers for an int32, else doubles."""
+    lanes = _INTEGERS if value == types.int32 else _DOUBLES
     return lanes(value), lambda context, builder, _, v: _widen(context, builder, v[0], value, lanes)
 
 
@@ -146,6 +145,17 @@ def where(typing: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
         return builder.select(values[0], first, second)
 
     return lanes(mask, chosen, otherwise), lower
+
+
+@intrinsic
+def larger_sum(typing: Any, best: Any, first: Any, second: Any) -> Any:
+    """max(best, first + second) on lanes of integers."""
+
+    def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        added = builder.add(values[1], values[2])
+        return builder.select(builder.icmp_signed(">", added, values[0]), added, values[0])
+
+    return _INTEGERS(_INTEGERS, _INTEGERS, _INTEGERS), lower
 
 
 @intrinsic

@@ -12,11 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spatialmax.kernels.cholesky import dot, factorise
-from spatialmax.kernels.compilation import kernel, stage
+from spatialmax.kernels.compilation import kernel, reduction, stage, step
 from spatialmax.kernels.covariance import gather_covariance
 from spatialmax.kernels.lanes import WIDTH, as_lanes, lane
 from spatialmax.kernels.noncentred import UNBOUNDED, Scratch
 from spatialmax.kernels.special import normal_parts, truncated_normal
+
+_USED, _FREE = range(2)
 
 
 class Conditionals(NamedTuple):
@@ -44,6 +46,9 @@ class Pool(NamedTuple):
     """``[year, :count[year]]``: that year's slots."""
     count: Any
     owner: Any
+    free: Any
+    tally: Any
+    """How many slots have ever been used, and how many of those are listed in ``free``."""
 
 
 @kernel
@@ -84,7 +89,15 @@ def _redraw_below(pool: Pool, groups: int, site: int, model: Conditionals, work:
         work[2, group] = hazard * inverse
 
 
-@stage
+@reduction
+def _inner(row: Any, vector: Any) -> float:
+    total = 0.0
+    for m in range(len(row)):
+        total += row[m] * vector[m]
+    return total
+
+
+@step
 def _draw_newcomer(site: int, bound: Any, model: Conditionals, rng: Any, work: Any) -> float:
     """Draw a function through the bound at the site into ``work[0]``, nearest sites first.
 
@@ -99,9 +112,7 @@ def _draw_newcomer(site: int, bound: Any, model: Conditionals, rng: Any, work: A
     for a in range(1, len(bound)):
         other = model.neighbours[site, a]
         normals[a - 1] = rng.standard_normal()
-        row, deviation = factor[start : start + a], 0.0
-        for b in range(a):
-            deviation += row[b] * normals[b]
+        deviation = _inner(factor[start : start + a], normals)
         start += a
         centre = model.regression[0, site, other] + model.regression[1, site, other] * level
         values[other] = centre + radius * deviation
@@ -110,82 +121,98 @@ def _draw_newcomer(site: int, bound: Any, model: Conditionals, rng: Any, work: A
     return radius
 
 
-@stage
+@step
 def _pick(slots: Any, weights: Any, threshold: float, fallback: int) -> int:
     """The slot at which the running sum of weights passes the threshold."""
-    for slot in slots:
+    chosen = fallback
+    for slot in slots:  # selects, since an early exit would be mispredicted
+        chosen = slot if threshold >= 0 else chosen
         threshold -= weights[slot]
-        if threshold < 0:
-            return slot
-    return fallback
+    return chosen if threshold < 0 else fallback
 
 
-@stage
+@step
 def _release(pool: Pool, year: int, slot: int) -> None:
     slots = pool.members[year]
     pool.count[year] -= 1
     for index in range(pool.count[year]):
         if slots[index] == slot:
             slots[index] = slots[pool.count[year]]
+    pool.free[pool.tally[_FREE]] = slot
+    pool.tally[_FREE] += 1
+
+
+@step
+def _admit(pool: Pool, year: int, values: Any, radius: float) -> int:
+    """Put a new function in the last slot that was freed, or else in an unused one."""
+    if pool.tally[_FREE]:
+        pool.tally[_FREE] -= 1
+        slot = pool.free[pool.tally[_FREE]]
+    else:
+        slot = pool.tally[_USED]
+        pool.tally[_USED] += 1
+    for site in range(len(values)):
+        pool.values[slot // WIDTH, site, slot % WIDTH] = values[site]
+    pool.radius[slot], pool.year[slot] = radius, year
+    pool.members[year, pool.count[year]] = slot
+    pool.count[year] += 1
+    return slot
+
+
+@stage
+def _choose_owners(
+    pool: Pool,
+    site: int,
+    bounds: Any,
+    lone_weights: Any,
+    model: Conditionals,
+    weights: Any,
+    newcomer: Any,
+    rng: Any,
+) -> None:
+    """Give the site, in each year, to one of the functions or to a new one."""
+    for year in range(len(bounds)):
+        if bounds[year, site] >= UNBOUNDED:
+            continue
+        present = pool.owner[year, site]
+        alone = pool.owned[present] == 1
+        if alone:
+            weights[present] = 0.0
+        slots = pool.members[year, : pool.count[year]]
+        shared = 0.0
+        for slot in slots:
+            shared += weights[slot]
+        threshold = rng.random() * (shared + lone_weights[year, site])
+        radius = 0.0
+        if threshold >= shared and not alone:
+            radius = _draw_newcomer(site, bounds[year], model, rng, newcomer)
+            threshold = rng.random() * shared
+        if radius > 0:
+            winner = _admit(pool, year, newcomer[0], radius)
+        else:
+            winner = _pick(slots, weights, threshold, present)
+        pool.values[winner // WIDTH, site, winner % WIDTH] = bounds[year, site]
+        pool.owner[year, site] = winner
+        pool.owned[winner] += 1
+        pool.owned[present] -= 1
+        if pool.owned[present] == 0:
+            _release(pool, year, present)
 
 
 @kernel
 def sweep(
-    pool: Pool,
-    used: int,
-    bounds: Any,
-    lone_weights: Any,
-    model: Conditionals,
-    sweeps: int,
-    rng: Any,
+    pool: Pool, bounds: Any, lone_weights: Any, model: Conditionals, sweeps: int, rng: Any
 ) -> None:
-    """Update the pool, whose first ``used`` slots are taken, in place."""
-    years, sites = bounds.shape
+    """Update the pool in place."""
+    sites = bounds.shape[1]
     work = np.ones((3, len(pool.year) // WIDTH, WIDTH))
     slot_bounds, uniforms, weights = work[0].ravel(), work[1].ravel(), work[2].ravel()
     newcomer = np.empty((2, sites))
-    free, free_count = np.empty(len(pool.year), np.int64), 0
     for visit in range(sweeps * sites):
         site = visit % sites
-        groups = (used + WIDTH - 1) // WIDTH
+        groups = (pool.tally[_USED] + WIDTH - 1) // WIDTH
         for slot in range(groups * WIDTH):
             slot_bounds[slot] = bounds[pool.year[slot], site]
             uniforms[slot] = rng.random()
         _redraw_below(pool, groups, site, model, as_lanes(work))
-        for year in range(years):
-            if bounds[year, site] >= UNBOUNDED:
-                continue
-            present = pool.owner[year, site]
-            alone = pool.owned[present] == 1
-            if alone:
-                weights[present] = 0.0
-            slots = pool.members[year, : pool.count[year]]
-            shared = 0.0
-            for slot in slots:
-                shared += weights[slot]
-            threshold = rng.random() * (shared + lone_weights[year, site])
-            radius = 0.0
-            if threshold >= shared and not alone:
-                radius = _draw_newcomer(site, bounds[year], model, rng, newcomer)
-                threshold = rng.random() * shared
-            if radius > 0:
-                if free_count:
-                    free_count -= 1
-                    winner = free[free_count]
-                else:
-                    winner, used = used, used + 1
-                for other in range(sites):
-                    pool.values[winner // WIDTH, other, winner % WIDTH] = newcomer[0, other]
-                pool.radius[winner], pool.year[winner] = radius, year
-                pool.members[year, pool.count[year]] = winner
-                pool.count[year] += 1
-            else:
-                winner = _pick(slots, weights, threshold, present)
-            pool.values[winner // WIDTH, site, winner % WIDTH] = bounds[year, site]
-            pool.owner[year, site] = winner
-            pool.owned[winner] += 1
-            pool.owned[present] -= 1
-            if pool.owned[present] == 0:
-                _release(pool, year, present)
-                free[free_count] = present
-                free_count += 1
+        _choose_owners(pool, site, bounds, lone_weights, model, weights, newcomer, rng)

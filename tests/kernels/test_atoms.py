@@ -10,7 +10,8 @@ def test_max_product_matches_its_numpy_twin():
     weights[2, :4] = weights[5] = 0  # missing values, and a missing year
     products = weights[:, :, None] * atoms
     wins = products.argmax(axis=1)[:, None] == np.arange(11)[:, None]
-    shares, gradient = kernels.max_product(atoms, weights)
+    # The keys resolve 2e-6 at this size, which separates all these products.
+    shares, gradient = kernels.max_product(atoms, np.log(atoms), weights)
     np.testing.assert_allclose(shares, (products * wins).sum(axis=2), rtol=1e-5)
     np.testing.assert_allclose(gradient, (weights[:, :, None] * wins).sum(axis=0), rtol=1e-5)
 
