@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
+import spatialmax as sm
 from spatialmax.dependence.protocol import GaussianForm
 
 KINDS = {"husler-reiss": None, "schlather": 1.0, "extremal-t": 3.5}
@@ -14,6 +15,10 @@ def random_form(df, sites, seed=0):
     if df is None:
         return GaussianForm(3 * distances**1.2 + 0.1 * (distances > 0), None)
     return GaussianForm(np.exp(-distances / 0.9 - 0.03 * (distances > 0)), df)
+
+
+def distribution_of(form):
+    return sm.HuslerReiss(form.matrix / 4) if form.df is None else sm.ExtremalT(*form)
 
 
 def random_data(years, sites, missing, seed=1):
