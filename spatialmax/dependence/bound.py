@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from spatialmax.arrays import Floats
-from spatialmax.dependence.free import Anisotropy, Free, Scalar, Values
+from spatialmax.dependence.free import Free, Scalar, Values
 from spatialmax.dependence.protocol import GaussianForm, Likelihood
 from spatialmax.dependence.specification import Parameter
 from spatialmax.errors import InputError
@@ -18,10 +18,10 @@ FARTHEST_START = 4.0
 
 def split_settings(
     parameters: Mapping[str, Parameter], settings: Mapping[str, Setting], distance: float = 1.0
-) -> tuple[list[Free], dict[str, Any]]:
+) -> tuple[list[Scalar], dict[str, Any]]:
     """The scalars that are free, and the values of the rest."""
     fixed = {name: setting for name, setting in settings.items() if is_fixed(setting)}
-    free: list[Free] = [
+    free = [
         Scalar(parameters[name].prior(name, setting, distance))
         for name, setting in settings.items()
         if name not in fixed
@@ -69,21 +69,18 @@ class BoundModel:
         return position
 
     def variables(self, positions: Floats) -> dict[str, tuple[tuple[str, ...], Floats, Any]]:
-        """Draws (chain, draw, size) as xarray variables. Angles are unwrapped about their mean."""
+        """Draws (chain, draw, size) as xarray variables."""
         shape = positions.shape[:2]
-        rows = [self.values(row) for row in positions.reshape(shape[0] * shape[1], self.size)]
-        variables = {}
-        for name in rows[0]:
-            draws = np.array([row[name] for row in rows])
-            if name == "angle" and any(isinstance(part, Anisotropy) for part, _ in self._parts):
-                mean = np.angle(np.exp(2j * np.radians(draws)).sum(), deg=True) / 2 % 180
-                draws = (draws - mean + 90) % 180 + mean - 90
-            variables[name] = (
+        rows = positions.reshape(shape[0] * shape[1], self.size)
+        return {
+            name: (
                 ("chain", "draw", *self.dims.get(name, ())),
                 draws.reshape(shape + draws.shape[1:]),
                 {"units": _UNITS[name]} if name in _UNITS else {},
             )
-        return variables
+            for part, span in self._parts
+            for name, draws in part.draws(rows[:, span]).items()
+        }
 
     def log_prior(self, position: Floats) -> tuple[float, Floats]:
         """With the Jacobian, up to a constant, and its gradient."""

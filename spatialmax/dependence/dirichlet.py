@@ -123,8 +123,7 @@ class _FreeShapes(Free):
         return gradients["alpha"] * self._constrain(position)[1]
 
     def priors(self) -> dict[str, Prior]:
-        pairs = zip(self._labels, self._scalars, strict=True)
-        return {f"alpha[{label}]": scalar.prior for label, scalar in pairs}
+        return {"alpha": self._scalars[0].prior} if len(set(self._scalars)) == 1 else {}
 
     def labels(self) -> dict[str, tuple[str, list[str]]]:
         return {"alpha": ("dependence_site", self._labels)}

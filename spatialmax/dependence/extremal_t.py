@@ -13,7 +13,7 @@ from spatialmax.dependence.bound import BoundModel, split_settings
 from spatialmax.dependence.distribution import check_dim
 from spatialmax.dependence.families import PoweredExponential
 from spatialmax.dependence.family import Correlation, Family, require_family
-from spatialmax.dependence.free import Values
+from spatialmax.dependence.free import Free, Values
 from spatialmax.dependence.process import Process
 from spatialmax.dependence.protocol import GaussianForm
 from spatialmax.dependence.specification import Parameter
@@ -136,7 +136,8 @@ class ExtremalT(Process):
     def _bind(self, labels: list[str], positions: Floats | None) -> BoundModel:
         if self.spatial:
             return super()._bind(labels, positions)
-        free, fixed = split_settings({"df": _DF}, {"df": self.df})
+        scalars, fixed = split_settings({"df": _DF}, {"df": self.df})
+        free: list[Free] = [*scalars]
         if isinstance(self.correlation, float | np.ndarray):
             fixed["correlation"] = matrices.upper_entries(self._with_dim(len(labels))._matrix)
         else:

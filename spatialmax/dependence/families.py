@@ -34,6 +34,7 @@ class Power(Variogram):
     """
 
     smoothness_bounds = _POWER
+    starts_as_power = True
 
     @staticmethod
     def curve(h: Floats, smoothness: float) -> Floats:
@@ -51,6 +52,7 @@ class PoweredExponential(Correlation):
     """
 
     smoothness_bounds = _POWER
+    starts_as_power = True
 
     @staticmethod
     def curve(h: Floats, smoothness: float) -> Floats:
@@ -103,6 +105,7 @@ class Bounded(Variogram):
         correlation = PoweredExponential() if correlation is None else correlation
         require_family(Correlation, correlation, "Bounded", ["PoweredExponential()", "Matern()"])
         self._store(correlation=correlation, sill=_SILL.check("sill", sill))
+        self.__dict__["starts_as_power"] = correlation.starts_as_power
 
     @property
     def parameters(self) -> dict[str, Parameter]:

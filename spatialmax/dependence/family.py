@@ -27,6 +27,8 @@ class Family(Specification):
 
     smoothness_bounds: Parameter
     nugget_bounds: Parameter
+    starts_as_power = False
+    """Whether the curve leaves its value at 0 as h^smoothness does."""
     anisotropic: bool
 
     def __init__(

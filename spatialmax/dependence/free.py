@@ -26,6 +26,11 @@ class Free:
     def values(self, position: Floats) -> dict[str, Any]:
         raise NotImplementedError
 
+    def draws(self, positions: Floats) -> dict[str, Floats]:
+        """`values` for many positions, each with them on its first axis."""
+        rows = [self.values(position) for position in positions]
+        return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+
     def position(self, values: Values) -> Any:
         raise NotImplementedError
 
@@ -53,10 +58,10 @@ class Scalar(Free):
 
     def __init__(self, prior: Prior) -> None:
         self.prior = prior
-        low, self._centre, high = (self._line(prior.quantile(p)) for p in (0.16, 0.5, 0.84))
+        low, self.centre, high = (self._line(prior.quantile(p)) for p in (0.16, 0.5, 0.84))
         bounded = math.isfinite(prior.lower) or math.isfinite(prior.upper)
         spread = (high - low) / 2 or 1.0
-        self._scale = min(spread, 1.0) if bounded else spread
+        self.scale = min(spread, 1.0) if bounded else spread
 
     def _line(self, value: float) -> float:
         """`Prior.unconstrain`, which also takes values on or past a bound."""
@@ -67,18 +72,22 @@ class Scalar(Free):
 
     def constrain(self, position: float) -> tuple[float, float]:
         """The value and its derivative."""
-        value, slope = self.prior.constrain(self._centre + self._scale * float(position))
-        return value, slope * self._scale
+        value, slope = self.prior.constrain(self.centre + self.scale * float(position))
+        return value, slope * self.scale
 
     def values(self, position: Floats) -> dict[str, Any]:
         return {self.prior.name: self.constrain(position[0])[0]}
 
+    def draws(self, positions: Floats) -> dict[str, Floats]:
+        line = (self.centre + self.scale * positions[:, 0]).tolist()
+        return {self.prior.name: np.array([self.prior.constrain(point)[0] for point in line])}
+
     def position(self, values: Values) -> float:
-        return (self._line(float(values[self.prior.name])) - self._centre) / self._scale
+        return (self._line(float(values[self.prior.name])) - self.centre) / self.scale
 
     def log_prior(self, position: Floats) -> tuple[float, float]:
-        density, slope = self.prior.log_density(self._centre + self._scale * float(position[0]))
-        return density, slope * self._scale
+        density, slope = self.prior.log_density(self.centre + self.scale * float(position[0]))
+        return density, slope * self.scale
 
     def pull_back(self, position: Floats, gradients: Values) -> float:
         return gradients[self.prior.name] * self.constrain(position[0])[1]
@@ -98,6 +107,12 @@ class Anisotropy(Free):
     def values(self, position: Floats) -> dict[str, Any]:
         stretch, turn = self._polar(position)
         return {"ratio": math.exp(stretch), "angle": math.degrees(turn / 2) % 180}
+
+    def draws(self, positions: Floats) -> dict[str, Floats]:
+        """Angles lie within 90° of their circular mean, so that quantiles make sense."""
+        draws = super().draws(positions)
+        mean = np.angle(np.exp(2j * np.radians(draws["angle"])).sum(), deg=True) / 2 % 180
+        return draws | {"angle": (draws["angle"] - mean + 90) % 180 + mean - 90}
 
     def position(self, values: Values) -> Floats:
         turn = 2 * math.radians(values["angle"])

@@ -8,7 +8,7 @@ from scipy import optimize
 from scipy.spatial.distance import pdist, squareform
 
 from spatialmax.arrays import Floats
-from spatialmax.dependence.bound import FARTHEST_START, BoundModel, split_settings
+from spatialmax.dependence.bound import BoundModel, split_settings
 from spatialmax.dependence.family import Family, anisotropy_gradients, isotropic_positions
 from spatialmax.dependence.free import Anisotropy, Values
 from spatialmax.dependence.gaussian import pair_coefficients
@@ -16,6 +16,7 @@ from spatialmax.dependence.madogram import empirical_coefficients
 from spatialmax.dependence.model import Model
 from spatialmax.dependence.protocol import GaussianForm
 from spatialmax.dependence.specification import Parameter
+from spatialmax.dependence.straightening import Straightened
 from spatialmax.errors import InputError
 from spatialmax.parameters import Setting, is_fixed
 
@@ -81,8 +82,11 @@ class BoundProcess(BoundModel):
         if jointly:
             del settings["ratio"], settings["angle"]
         typical = float(np.median(apart)) if len(apart) else 1.0
-        free, fixed = split_settings(process._parameters(), settings, typical)
-        super().__init__(len(positions), free + [Anisotropy()] * jointly, fixed)
+        scalars, fixed = split_settings(process._parameters(), settings, typical)
+        sites, anisotropy = len(positions), [Anisotropy()] if jointly else []
+        straight = Straightened(scalars, fixed, sites, typical, self._family.starts_as_power)
+        super().__init__(sites, [straight, *anisotropy] if scalars else anisotropy, fixed)
+        self._plain = BoundModel(sites, [*scalars, *anisotropy], fixed)
 
     def form(self, position: Floats) -> GaussianForm:
         values = self.all_values(position)
@@ -122,11 +126,11 @@ class BoundProcess(BoundModel):
         ends = self._positions[first], self._positions[second]
 
         def residuals(position: Floats) -> Floats:
-            fitted = pair_coefficients(self.pair_form(self.values(position), *ends))
+            fitted = pair_coefficients(self.pair_form(self._plain.values(position), *ends))
             return np.append(weights * (fitted - coefficients), position / 1.5)
 
         found = optimize.least_squares(residuals, np.zeros(self.size), ftol=1e-4, max_nfev=40)
-        return np.clip(found.x, -2 * FARTHEST_START, 2 * FARTHEST_START)
+        return self.position(self._plain.values(found.x))
 
     def distribution(self, values: Values, positions: Floats | None = None) -> Any:
         values = self.fixed | dict(values)

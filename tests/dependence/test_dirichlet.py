@@ -38,5 +38,4 @@ def test_exponent_of_a_symmetric_pair(alpha):
 def test_each_site_may_be_fixed_or_have_a_prior_of_its_own():
     bound = sm.Dirichlet([2, None, stats.uniform(3, 1)]).bind(3, None, ["a", "b", "c"])
     assert bound.coords == {"dependence_site": ["b", "c"]}
-    assert bound.priors["alpha[c]"].lower == 3
     assert bound.distribution(bound.values(np.zeros(2))).alpha == pytest.approx((2, 1, 3.5), 1e-4)

@@ -6,7 +6,7 @@ from spatialmax.dependence.gaussian import log_probability
 
 
 def one_factor(loadings, bounds, df):
-    """The log orthant probability when the correlation is loadingᵢ·loadingⱼ, by plain quadrature."""
+    """The log orthant probability when the correlation is loadingᵢ·loadingⱼ, by quadrature."""
     common, step = np.linspace(-40, 40, 4001, retstep=True)
     radii, log_masses = np.ones(1), np.zeros(1)
     if df:

@@ -17,6 +17,14 @@ STATED = {
         sm.BrownResnick(),
         lambda v: stats.lognorm(2, scale=TYPICAL).logpdf(v[0]) + stats.expon(0, 0.5).logpdf(v[2]),
     ),
+    "extremal-t": (
+        sm.ExtremalT(sm.PoweredExponential(stats.uniform(5, 300), nugget=stats.uniform(0.1, 0.4))),
+        lambda v: stats.lognorm(1, scale=4).logpdf(v[3]),
+    ),
+    "bounded": (
+        sm.BrownResnick(sm.Bounded(sm.Matern(range=50))),
+        lambda v: stats.lognorm(1).logpdf(v[0]) + stats.lognorm(1.5, scale=2).logpdf(v[2]),
+    ),
     "anisotropy": (
         sm.Smith(50, 0.1, anisotropic=True),
         lambda v: stats.rayleigh(0, 0.7).logpdf(np.log(v[0])) - np.log(v[0]),
@@ -48,7 +56,18 @@ def test_the_prior_is_the_stated_one(name):
         constants.append(density - log_density(flat(position)) - jacobian)
         expected = differences(lambda each: bound.log_prior(each)[0], position)
         assert_allclose(gradient, expected, 1e-5, 1e-5)
+        assert_allclose(bound.position(bound.values(position)), position, atol=1e-8)
     assert np.ptp(constants) < 1e-6
+
+
+@pytest.mark.parametrize("name", STATED)
+def test_a_wild_position_is_no_error(name):
+    bound = STATED[name][0].bind(4, PLACES)
+    for position in np.random.default_rng(2).choice([-1e4, -40, 0, 40, 1e4], (40, bound.size)):
+        with np.errstate(all="ignore"):
+            if np.isfinite(bound.log_prior(position)[0]) and bound.gaussian:
+                assert bound.form(position).matrix.shape == (4, 4)
+                assert bound.pull_back(position, np.ones((4, 4)), 1.0).shape == position.shape
 
 
 def test_every_position_gives_a_valid_matrix():
