@@ -182,6 +182,15 @@ class _Bound(BoundGibbs):
     def _distribution(self, values: Values) -> Distribution:
         return _Specified(self._model._functions(values), self.n_sites, np.arange(self.n_sites))
 
+    def start(self, x: Floats, position: Floats, rng: np.random.Generator) -> Evaluation:
+        first = super().start(x, position, rng)
+        if not math.isfinite(first.yearly.sum()):
+            raise InputError(
+                f"The custom model's likelihood is not finite at {self.values(position)}: work in "
+                "logs where z is very large or small, or narrow the priors."
+            )
+        return first
+
     def evaluate(
         self, x: Floats, position: Floats, labels: Integers, uniforms: Floats
     ) -> Evaluation:

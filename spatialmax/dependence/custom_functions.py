@@ -63,7 +63,7 @@ def verify(functions: UserFunctions, sites: int) -> None:
     exponent = functions.exponent(x)
     _require_close(functions.exponent(x + 1) * np.e, exponent, "V(cz) must be V(z)/c")
     # Every single site, then blocks that grow from either end to all the sites.
-    steps = [([], site) for site in range(sites)]
+    steps: list[tuple[list[int], int]] = [([], site) for site in range(sites)]
     for order in range(sites), range(sites - 1, -1, -1):
         steps += [(list(order[:size]), order[size]) for size in range(1, sites)]
     for block, site in steps:

@@ -166,7 +166,7 @@ class Distribution:
     def _logs(self, z: Any) -> Floats:
         self._require_specified()
         try:
-            values = np.ma.filled(np.ma.asarray(z, dtype=float), np.nan)
+            values: Floats = np.ma.filled(np.ma.asarray(z, dtype=float), np.nan)
         except (TypeError, ValueError):
             raise InputError("z must be an array of numbers, with NaN where missing.") from None
         if not values.ndim or not values.shape[-1] or self.dim not in (None, values.shape[-1]):

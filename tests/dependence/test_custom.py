@@ -66,6 +66,12 @@ def test_bad_parameters_are_refused(parameters, message):
         sm.CustomModel(logistic_exponent, logistic_log_weight, parameters)
 
 
+def test_a_start_at_which_the_functions_overflow_is_refused():
+    bound, x = custom().bind(2), np.array([[-200.0, -200.0]])
+    with pytest.raises(sm.InputError, match="not finite at"):
+        bound.likelihood().start(x, np.array([-5.0]), np.random.default_rng(1))
+
+
 def test_the_stored_model_has_its_parameters_but_no_code():
     model = custom(label="mine")
     text = json.dumps(model.to_json(), sort_keys=True)
