@@ -1,0 +1,127 @@
+"""Checking GEV formulas and priors against the data, and building the surfaces from them."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from spatialmax.arrays import Booleans, Floats
+from spatialmax.errors import InputError
+from spatialmax.margins.coefficients import Coefficients
+from spatialmax.margins.columns import Columns, covariates_of, where_observed
+from spatialmax.margins.design import Design, triangle_of
+from spatialmax.margins.fields import HYPERPARAMETERS, Field
+from spatialmax.margins.gev import PARAMETERS
+from spatialmax.margins.predictor import Predictor
+from spatialmax.margins.priors import CoordinatePrior
+from spatialmax.margins.reference import Reference
+from spatialmax.margins.surfaces import Surfaces
+from spatialmax.parameters import Setting
+from spatialmax.sites.cleaning import listing
+
+_LOCATION_SPREADS, _LOG_SCALE_SD, _SHAPE_SD = 10.0, 2.0, 0.5
+_FIELD_SPREADS, _LOG_SCALE_FIELD_SD = 0.5, 0.1
+
+
+def bind_surfaces(
+    formulas: Sequence[str],
+    priors: Mapping[str, Setting],
+    data: xr.Dataset,
+    positions: Floats | None,
+    minima: bool,
+) -> Surfaces:
+    observed = np.array(data.variables["maxima"].values, dtype=float, order="C")
+    present, reference = ~np.isnan(observed), Reference.of(observed)
+    learnt = tuple(Columns.learn(text, data, present) for text in formulas)
+    table = covariates_of(data, (name for each in learnt for name in each.formula.covariates))
+    scalings = (
+        (reference.level, reference.scale, _LOCATION_SPREADS * reference.spread),
+        (math.log(reference.scale), 1.0, _LOG_SCALE_SD),
+        (0.0, 1.0, _SHAPE_SD),
+    )
+    lookup = _Lookup(priors)
+    blocks, columns = [], []
+    for parameter, each, (level, unit, sd) in zip(PARAMETERS, learnt, scalings, strict=True):
+        terms, labels, values = zip(*each.evaluate(table), strict=True)
+        # What is still NaN belongs to no observation.
+        columns.append([np.nan_to_num(np.atleast_2d(column)) for column in values])
+        settings = [
+            lookup.take(f"{parameter}_coef[{label}]", f"{parameter}_coef[{term}]")
+            for term, label in zip(terms, labels, strict=True)
+        ]
+        triangle, count = triangle_of(columns[-1], present), int(present.sum())
+        scaling = {"level": level, "unit": unit, "default_sd": sd}
+        blocks.append(
+            Coefficients.of(parameter, list(labels), triangle, count, settings, **scaling)
+        )
+
+    fields: list[Field] = []
+    typical_sds = (_FIELD_SPREADS * reference.spread, _LOG_SCALE_FIELD_SD)
+    for number, typical_sd in enumerate(typical_sds):
+        if learnt[number].formula.has_field:
+            names = [f"{PARAMETERS[number]}_field_{part}" for part in HYPERPARAMETERS]
+            hypers = {name: lookup.take(name) for name in names}
+            first = fields[-1].span.stop if fields else sum(block.size for block in blocks)
+            unit = scalings[number][1]
+            fields.append(Field(number, first, positions, hypers, unit=unit, typical_sd=typical_sd))
+    lookup.require_all_used()
+
+    design = Design.of(columns, blocks, fields, (len(observed), observed.shape[1]))
+    by_year = [name for name in table if "year" in data.variables[name].dims]
+    predictor = Predictor(
+        learnt,
+        minima,
+        [name for name in table if name not in by_year],
+        by_year,
+        _ranges(table, present),
+        positions if fields else None,
+    )
+    return Surfaces(
+        observed,
+        data.variables["site"].values,
+        data.variables["maxima"].attrs.get("units"),
+        reference,
+        blocks,
+        design,
+        CoordinatePrior(blocks, design),
+        predictor,
+    )
+
+
+def _ranges(table: Mapping[str, Any], present: Booleans) -> dict[str, list[float]]:
+    used = {
+        name: values[where_observed(values, present)]
+        for name, values in table.items()
+        if values.dtype.kind == "f"
+    }
+    return {name: [float(values.min()), float(values.max())] for name, values in used.items()}
+
+
+class _Lookup:
+    """The user's settings by name, however spaced; a name that nothing asks for is a mistake."""
+
+    def __init__(self, priors: Mapping[str, Setting]) -> None:
+        self._priors = priors
+        self._keys = {_plain(key): key for key in priors}
+        self._asked: dict[str, str] = {}
+
+    def take(self, *names: str) -> Setting:
+        """The setting under the first of these names that has one."""
+        self._asked |= {_plain(name): name for name in names}
+        keys = [self._keys[key] for key in map(_plain, names) if key in self._keys]
+        return self._priors[keys[0]] if keys else None
+
+    def require_all_used(self) -> None:
+        for plain, key in self._keys.items():
+            if plain not in self._asked:
+                raise InputError(
+                    f"priors= names '{key}', which these margins do not have: use "
+                    f"{listing(self._asked.values(), 15)}."
+                )
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[\s`]", "", name).replace('"', "'").replace("^", "**")

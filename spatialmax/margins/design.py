@@ -1,0 +1,168 @@
+"""The linear map from coordinates to the surfaces of location, log scale and shape.
+
+The coordinates are those of the three formulas' coefficients, then each field's values at the
+sites. Terms that vary by site alone or by year alone are never laid out over (year, site).
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from spatialmax.arrays import Booleans, Floats
+from spatialmax.errors import InputError
+from spatialmax.kernels.lanes import WIDTH
+from spatialmax.margins.coefficients import Coefficients
+from spatialmax.margins.fields import Field
+
+_CHUNK_VALUES = 1_000_000
+_MOST_DENSE_VALUES = 150_000_000
+
+
+class Parts(NamedTuple):
+    """The surfaces, or a gradient for them, as `spatialmax.kernels.gev` takes them."""
+
+    by_site: Floats
+    by_year: Floats
+    by_cell: Floats
+
+
+def year_chunks(years: int, values_a_year: int) -> Iterator[slice]:
+    step = max(1, _CHUNK_VALUES // values_a_year)
+    return (slice(start, min(start + step, years)) for start in range(0, years, step))
+
+
+def triangle_of(columns: Sequence[Floats], present: Booleans) -> Floats:
+    """The square R with RᵀR the mean products of [1, columns] over the observations."""
+    triangle = np.zeros((len(columns) + 1,) * 2)
+    spread = [np.broadcast_to(column, present.shape) for column in (1.0, *columns)]
+    weights = present / present.sum()
+    if all(len(column) == 1 for column in columns):
+        weights = weights.sum(axis=0, keepdims=True)
+    for years in year_chunks(len(weights), weights.shape[1] * len(spread)):
+        used = weights[years] > 0
+        rows = np.column_stack([column[years][used] for column in spread])
+        rows *= np.sqrt(weights[years][used])[:, None]
+        triangle = np.linalg.qr(np.vstack([triangle, rows]), mode="r")
+    return triangle
+
+
+@dataclass(frozen=True)
+class Design:
+    """Each array's last axis runs over the coefficients' coordinates, then a constant."""
+
+    years: int
+    sites: int
+    spans: tuple[slice, ...]
+    """Each parameter's coordinates."""
+    fields: Sequence[Field]
+    separable: Floats
+    """The rows of ``by_site`` and then those of ``by_year``."""
+    dense: dict[int, Floats]
+    """(year, padded site, own coordinates and constant), for surfaces that do not separate."""
+
+    @classmethod
+    def of(
+        cls,
+        columns: Sequence[Sequence[Floats]],
+        blocks: Sequence[Coefficients],
+        fields: Sequence[Field],
+        shape: tuple[int, int],
+    ) -> "Design":
+        years, sites = shape
+        padded = -(-sites // WIDTH) * WIDTH
+        ends = np.cumsum([0, *(block.size for block in blocks)])
+        spans = tuple(slice(int(a), int(b)) for a, b in zip(ends, ends[1:], strict=False))
+        by_site, by_year = np.zeros((3, padded, ends[-1] + 1)), np.zeros((3, years, ends[-1] + 1))
+        dense = {}
+        for parameter, (block, own) in enumerate(zip(blocks, columns, strict=True)):
+            affine = np.column_stack([block.matrix, block.offset])
+            if any(min(column.shape) > 1 for column in own):
+                dense[parameter] = _lay_out(own, shape, padded) @ affine
+                continue
+            site_part, year_part = np.zeros((sites, len(own))), np.zeros((years, len(own)))
+            for number, column in enumerate(own):
+                if len(column) == 1:
+                    site_part[:, number] = column[0]
+                else:
+                    site_part[:, number] = column.mean()
+                    year_part[:, number] = column[:, 0] - column.mean()
+            places = [*range(ends[parameter], ends[parameter + 1]), -1]
+            by_site[parameter][:sites, places] = site_part @ affine
+            by_year[parameter][:, places] = year_part @ affine
+        separable = np.vstack([*by_site, *by_year])
+        return cls(years, sites, spans, fields, np.asfortranarray(separable), dense)
+
+    @property
+    def coefficients(self) -> int:
+        return self.spans[-1].stop
+
+    @property
+    def size(self) -> int:
+        return self.coefficients + self.sites * len(self.fields)
+
+    def parts(self, coordinates: Floats) -> Parts:
+        count = self.coefficients
+        parts = self._split(self.separable[:, :count] @ coordinates[:count] + self.separable[:, -1])
+        for parameter, matrix in self.dense.items():
+            values = matrix @ np.append(coordinates[self.spans[parameter]], 1.0)
+            parts.by_cell[parameter] = values.reshape(self.years, -1, WIDTH)
+        for field in self.fields:
+            values = field.unit * coordinates[field.span]
+            parts.by_site[field.parameter].reshape(-1)[: self.sites] += values
+        return parts
+
+    def zeros(self) -> tuple[Floats, Parts]:
+        """A gradient to be filled, as one array and as its views."""
+        flat = np.zeros(len(self.separable))
+        return flat, self._split(flat)
+
+    def pull_back(self, flat: Floats, parts: Parts) -> Floats:
+        """The adjoint of `parts`."""
+        gradient = np.empty(self.size)
+        gradient[: self.coefficients] = flat @ self.separable[:, :-1]
+        for parameter, matrix in self.dense.items():
+            summed = parts.by_cell[parameter].reshape(-1) @ matrix.reshape(-1, matrix.shape[-1])
+            gradient[self.spans[parameter]] = summed[:-1]
+        for field in self.fields:
+            gradient[field.span] = field.unit * parts.by_site[field.parameter].flat[: self.sites]
+        return gradient
+
+    def surfaces(self, parts: Parts, years: slice) -> Floats:
+        """Location, log scale and shape over (parameter, year, site)."""
+        values = parts.by_site.reshape(3, 1, -1) + parts.by_year[:, years, None]
+        if self.dense:
+            values += parts.by_cell[:, years].reshape(values.shape)
+        return values[..., : self.sites]
+
+    def rows(self, parameter: int, years: Floats | slice, sites: Floats | slice) -> Floats:
+        """The derivatives of one surface for its own coefficients' coordinates.
+
+        Two slices give (year, site, coordinate); two index arrays give (cell, coordinate).
+        """
+        if parameter in self.dense:
+            return self.dense[parameter][:, : self.sites][years, sites, :-1]
+        own = self.separable[:, self.spans[parameter]]
+        split = len(own) - 3 * self.years
+        by_site = own[parameter * split // 3 :][: self.sites][sites]
+        by_year = own[split + parameter * self.years :][: self.years][years]
+        return by_site + (by_year[:, None] if isinstance(years, slice) else by_year)
+
+    def _split(self, flat: Floats) -> Parts:
+        split = len(flat) - 3 * self.years
+        by_site = flat[:split].reshape(3, -1, WIDTH)
+        by_cell = np.zeros((3, self.years if self.dense else 0, *by_site.shape[1:]))
+        return Parts(by_site, flat[split:].reshape(3, -1), by_cell)
+
+
+def _lay_out(columns: Sequence[Floats], shape: tuple[int, int], padded: int) -> Floats:
+    if shape[0] * padded * len(columns) > _MOST_DENSE_VALUES:
+        raise InputError(
+            f"A formula with a term that varies by both year and site has {len(columns)} columns, "
+            "too many for data of this size: use fewer terms or fewer sites."
+        )
+    values = np.zeros((shape[0], padded, len(columns)))
+    for number, column in enumerate(columns):
+        values[:, : shape[1], number] = column
+    return values

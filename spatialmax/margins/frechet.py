@@ -1,0 +1,47 @@
+"""Unit Fréchet margins bound to data: `Surfaces` with nothing to estimate."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from spatialmax.arrays import Floats
+
+
+class Logarithms(NamedTuple):
+    x: Floats
+    log_jacobian: Floats
+
+    def pull_back(self, x_gradient: Floats) -> Floats:
+        return np.empty(0)
+
+
+@dataclass(frozen=True)
+class FrechetSurfaces:
+    observed: Floats
+    size: int = 0
+    fields: tuple[()] = ()
+    spikes: tuple[()] = ()
+    predictor: None = None
+
+    def initial(self) -> Floats:
+        return np.empty(0)
+
+    def transform(
+        self, position: Floats, observed: Floats | None = None, weights: Floats | None = None
+    ) -> Logarithms | None:
+        x = self.to_gumbel(position, self.observed if observed is None else observed)
+        if np.isinf(x).any():
+            return None
+        return Logarithms(x, -np.nansum(x if weights is None else weights * x, axis=1))
+
+    def to_gumbel(self, position: Floats, observed: Floats) -> Floats:
+        with np.errstate(divide="ignore"):
+            return np.log(np.maximum(observed, 0.0), order="C")
+
+    def log_prior(self, position: Floats) -> tuple[float, Floats]:
+        return 0.0, np.empty(0)
+
+    def variables(self, positions: Floats, hypers: Floats) -> dict[str, xr.DataArray]:
+        return {}

@@ -1,0 +1,154 @@
+"""The independence likelihood of the surfaces, with its first two derivatives.
+
+A value has log density −log σ − (1 + ξ)x − exp(−x), with x as in `spatialmax.kernels.gev`. A
+rounded value has the log probability of its interval.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from spatialmax.arrays import Floats
+from spatialmax.kernels.gev import SERIES, SERIES_RADIUS
+from spatialmax.margins.design import Design, year_chunks
+
+_SERIES = np.array([np.pad(polynomial.polyder(SERIES, n), (0, n)) for n in range(3)])
+_DEEPEST_GUMBEL = -200.0
+# The likelihood has no maximum once the shape is below −1, so a penalty holds it off.
+_LOWEST_SHAPE, _STIFFNESS = -0.8, 50.0
+_NUMBERS_A_CELL = 20
+
+
+class Expansion(NamedTuple):
+    """A function with its gradient and Hessian, whose axes come first."""
+
+    value: Floats
+    gradient: Floats
+    hessian: Floats
+
+
+class Information(NamedTuple):
+    value: float
+    scores: Floats
+    """Each year's gradient, (year, coordinate)."""
+    matrix: Floats
+    """Minus the Hessian."""
+
+
+def _gumbel(values: Floats, surfaces: Floats, sign: float) -> Expansion:
+    """x for (μ, log σ, ξ); outside the support it is ±inf, with derivatives of no meaning."""
+    location, log_scale, shape = surfaces
+    rate = sign * np.exp(-log_scale)
+    t = (values - location) * rate
+    inside = shape * t > -1
+    a = np.where(inside, shape * t, 0.0)
+    reciprocal = 1 / (1 + a)
+    ratio = np.log1p(a) / a
+    slope = (reciprocal - ratio) / a
+    bend = -(reciprocal**2 + 2 * slope) / a
+    near = np.abs(a) < SERIES_RADIUS
+    ratio[near], slope[near], bend[near] = _SERIES @ np.vander(a[near], len(SERIES), True).T
+    for_location, for_scale = -rate * reciprocal, -t * reciprocal
+    mixed, tilt = -for_location * reciprocal, for_location * for_scale
+    hessian = [
+        [-shape * for_location**2, mixed, tilt],
+        [mixed, -for_scale * reciprocal, for_scale**2],
+        [tilt, for_scale**2, t * t * t * bend],
+    ]
+    gradient = np.array([for_location, for_scale, t * t * slope])
+    return Expansion(np.where(inside, t * ratio, np.inf * t), gradient, np.array(hessian))
+
+
+def _outer(gradient: Floats) -> Floats:
+    return gradient[:, None] * gradient
+
+
+def log_density(values: Floats, surfaces: Floats, sign: float) -> Expansion:
+    x, slopes, bends = _gumbel(values, surfaces, sign)
+    _, log_scale, shape = surfaces
+    rate = np.exp(-x)
+    pull = rate - 1 - shape
+    gradient, hessian = pull * slopes, pull * bends - rate * _outer(slopes)
+    gradient[1] -= 1
+    gradient[2] -= x
+    hessian[2] -= slopes
+    hessian[:, 2] -= slopes
+    value = np.where(np.isfinite(x), -log_scale - (1 + shape) * x - rate, -np.inf)
+    return Expansion(value, gradient, hessian)
+
+
+def log_probability(values: Floats, surfaces: Floats, sign: float, step: float) -> Expansion:
+    """log(exp(−u₁) − exp(−u₀)), with u = exp(−x) at the interval's mild and extreme ends."""
+    ends = []
+    for side in (-0.5, 0.5):
+        x, slopes, bends = _gumbel(values + side * sign * step, surfaces, sign)
+        rate = np.exp(-np.maximum(x, _DEEPEST_GUMBEL))
+        ends.append(Expansion(rate, -rate * slopes, rate * (_outer(slopes) - bends)))
+    mild, extreme = ends
+    gap = mild.value - extreme.value
+    odds = 1 / np.expm1(gap)
+    change = odds * (mild.gradient - extreme.gradient)
+    hessian = odds * (mild.hessian - extreme.hessian) - extreme.hessian - _outer(change)
+    hessian -= change[:, None] * (mild.gradient - extreme.gradient)
+    return Expansion(np.log(-np.expm1(-gap)) - extreme.value, change - extreme.gradient, hessian)
+
+
+@dataclass(frozen=True)
+class IndependenceLikelihood:
+    design: Design
+    observed: Floats
+    sign: float
+    rounding: float | None = None
+
+    def information(self, coordinates: Floats, years: slice = slice(None)) -> Information | None:
+        """Of these years; None if one of their values is impossible."""
+        design, parts = self.design, self.design.parts(coordinates)
+        first, last, _ = years.indices(design.years)
+        value, scores, matrix = 0.0, [], np.zeros((design.size, design.size))
+        width = design.sites * max(_NUMBERS_A_CELL, design.coefficients)
+        for chunk in year_chunks(last - first, width):
+            rows = slice(first + chunk.start, first + chunk.stop)
+            cells = self._cells(self.observed[rows], design.surfaces(parts, rows))
+            value += float(cells.value.sum())
+            if not np.isfinite(value + cells.hessian.sum()):
+                return None
+            scores.append(self._contract(cells, rows, matrix))
+        return Information(value, np.vstack(scores), np.triu(matrix) + np.triu(matrix, 1).T)
+
+    def _cells(self, values: Floats, surfaces: Floats) -> Expansion:
+        with np.errstate(all="ignore"):
+            if self.rounding is None:
+                cells = log_density(values, surfaces, self.sign)
+            else:
+                cells = log_probability(values, surfaces, self.sign, self.rounding)
+        if surfaces[2].min() < _LOWEST_SHAPE:
+            shortfall = np.maximum(_LOWEST_SHAPE - surfaces[2], 0.0)
+            cells.value[:] -= 0.5 * _STIFFNESS * shortfall**2
+            cells.gradient[2] += _STIFFNESS * shortfall
+            cells.hessian[2, 2] -= _STIFFNESS * (shortfall > 0)
+        if (missing := np.isnan(values)).any():
+            for array in cells:
+                array[..., missing] = 0.0
+        return cells
+
+    def _contract(self, cells: Expansion, years: slice, matrix: Floats) -> Floats:
+        """The years' scores; their information is added to the upper triangle of ``matrix``."""
+        design = self.design
+        rows = [design.rows(parameter, years, slice(None)) for parameter in range(3)]
+        scores = np.empty((len(cells.value), design.size))
+        for a, span in enumerate(design.spans):
+            scores[:, span] = (cells.gradient[a][:, None] @ rows[a])[:, 0]
+            for b in range(a, 3):
+                weighted = cells.hessian[a, b][..., None] * rows[b]
+                matrix[span, design.spans[b]] -= np.tensordot(rows[a], weighted, ([0, 1], [0, 1]))
+            for field in design.fields:
+                bends = field.unit * cells.hessian[a, field.parameter]
+                matrix[span, field.span] -= np.einsum("ysc,ys->cs", rows[a], bends)
+        for number, field in enumerate(design.fields):
+            scores[:, field.span] = field.unit * cells.gradient[field.parameter]
+            for other in design.fields[number:]:
+                bends = field.unit * other.unit * cells.hessian[field.parameter, other.parameter]
+                matrix[field.span, other.span][np.diag_indices(design.sites)] -= bends.sum(axis=0)
+        return scores

@@ -1,0 +1,128 @@
+"""From posterior draws to GEV parameters at any places: all that a saved fit needs of its margins."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from spatialmax.arrays import Floats
+from spatialmax.errors import InputError, SpatialmaxWarning
+from spatialmax.margins.columns import Columns, as_covariate, covariates_of
+from spatialmax.margins.fields import HYPERPARAMETERS
+from spatialmax.margins.gev import PARAMETERS, GEVParameters
+from spatialmax.margins.kriging import FieldDraws, krige
+
+_ROUNDING_ERROR = 1e-6  # of a covariate's range: single precision must not cause a warning
+
+
+@dataclass(frozen=True)
+class Predictor:
+    columns: tuple[Columns, ...]
+    """Of location, log scale and shape."""
+    minima: bool
+    site_covariates: list[str]
+    year_covariates: list[str]
+    """The year itself, and all that varies by year or by year and site."""
+    ranges: dict[str, list[float]]
+    """Each numeric covariate's least and greatest value in the fit."""
+    stations: Floats | None
+    """Their positions, if there is a field."""
+
+    def predict(
+        self,
+        draws: xr.Dataset,
+        table: pd.DataFrame,
+        positions: Floats | None,
+        rng: np.random.Generator,
+        joint: bool = False,
+    ) -> GEVParameters:
+        """The parameters over (sample, place), for draws over ``sample`` and a row a place.
+
+        Fields are kriged: as whole surfaces if ``joint``, else place by place.
+        """
+        covariates = {}
+        for name in (*self.site_covariates, *self.year_covariates):
+            if name not in table:
+                raise InputError(f"The places have no '{name}', which the formulas use: add it.")
+            covariates[name] = as_covariate(name, table[name])
+        surfaces = []
+        for parameter, columns in zip(PARAMETERS, self.columns, strict=True):
+            values = _surface(draws[f"{parameter}_coef"], columns, covariates, 1)
+            if columns.formula.has_field:
+                assert self.stations is not None and positions is not None
+                names = [f"{parameter}_field", *(f"{parameter}_field_{h}" for h in HYPERPARAMETERS)]
+                field = FieldDraws(*(_by_sample(draws[name]) for name in names))
+                values = values + krige(field, self.stations, positions, rng, joint=joint)
+            surfaces.append(values)
+        return self._parameters(surfaces, (draws.sizes["sample"], len(table)))
+
+    def at_data(self, draws: xr.Dataset, data: xr.Dataset) -> GEVParameters:
+        """The parameters of the fitted data, broadcastable to (sample, year, site)."""
+        covariates = covariates_of(data, (*self.site_covariates, *self.year_covariates))
+        surfaces = []
+        for parameter, columns in zip(PARAMETERS, self.columns, strict=True):
+            values = _surface(draws[f"{parameter}_coef"], columns, covariates, 2)
+            if columns.formula.has_field:
+                values = values + _by_sample(draws[f"{parameter}_field"])[:, None]
+            surfaces.append(values)
+        return self._parameters(surfaces, None)
+
+    def warn_outside(self, table: pd.DataFrame) -> None:
+        """Warn, once, of every covariate that leaves the range seen in the fit."""
+        notes = []
+        for name, (low, high) in self.ranges.items():
+            values = as_covariate(name, table[name])
+            if values.dtype.kind == "U":
+                continue
+            slack = _ROUNDING_ERROR * max(abs(low), abs(high))
+            outside = int(((values < low - slack) | (values > high + slack)).sum())
+            if not outside:
+                continue
+            least, most = np.nanmin(values), np.nanmax(values)
+            asked = f"is {least:g}" if least == most else f"runs from {least:g} to {most:g}"
+            share = "" if least == most else f" ({outside:,} of {len(values):,} places outside)"
+            notes.append(f"'{name}' {asked} but was fitted on {low:g} to {high:g}{share}")
+        if notes:
+            message = f"These results are extrapolated, so trust them less: {'; '.join(notes)}."
+            warnings.warn(message, SpatialmaxWarning, stacklevel=2)
+
+    def _parameters(self, surfaces: list[Floats], shape: tuple[int, int] | None) -> GEVParameters:
+        surfaces[1] = np.exp(surfaces[1])
+        location, scale, tail = (np.broadcast_to(each, shape or each.shape) for each in surfaces)
+        return GEVParameters(location, scale, tail, self.minima)
+
+    def to_json(self) -> dict[str, Any]:
+        return vars(self) | {
+            "columns": [columns.to_json() for columns in self.columns],
+            "stations": None if self.stations is None else self.stations.tolist(),
+        }
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> "Predictor":
+        columns = tuple(Columns.from_json(each) for each in stored["columns"])
+        stations = None if stored["stations"] is None else np.array(stored["stations"], float)
+        return cls(**{**stored, "columns": columns, "stations": stations})
+
+
+def _by_sample(draws: xr.DataArray) -> Floats:
+    return draws.variable.transpose("sample", ...).values
+
+
+def _surface(
+    draws: xr.DataArray, columns: Columns, covariates: Mapping[str, Any], axes: int
+) -> Floats:
+    """Σ coefficient × column over (sample, ...), without the axes along which nothing varies."""
+    coefficients = _by_sample(draws)
+    groups: dict[tuple[int, ...], dict[int, Floats]] = {}
+    for number, (_, _, column) in enumerate(columns.evaluate(covariates)):
+        shape = column.shape or (1,) * axes
+        groups.setdefault(shape, {})[number] = column.ravel()
+    total: Any = 0.0
+    for shape, group in sorted(groups.items(), key=lambda item: np.prod(item[0])):
+        products = coefficients[:, list(group)] @ np.array(list(group.values()))
+        total = total + products.reshape(len(coefficients), *shape)
+    return total

@@ -1,0 +1,170 @@
+"""The margins as a user writes them."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from spatialmax.arrays import Floats
+from spatialmax.errors import InputError
+from spatialmax.margins.binding import bind_surfaces
+from spatialmax.margins.coefficients import OfScale
+from spatialmax.margins.expressions import NUMBER
+from spatialmax.margins.formula import parse_formula
+from spatialmax.margins.frechet import FrechetSurfaces
+from spatialmax.margins.gev import PARAMETERS
+from spatialmax.margins.surfaces import Surfaces
+from spatialmax.parameters import (
+    Setting,
+    SpikeAndSlab,
+    is_distribution,
+    is_fixed,
+    setting_from_json,
+    setting_to_json,
+)
+
+_ARGUMENTS = ("location", "scale", "shape")
+_FIXED_RANGES = {
+    "location": (-math.inf, "finite"),
+    "scale": (0, "above 0"),
+    "shape": (-1, "above -1"),
+}
+
+
+@dataclass(frozen=True, repr=False)
+class GEV:
+    """GEV margins whose location, log scale and shape are linear in covariates.
+
+    P(Y ≤ y) = exp(−(1 + shape·(y − location)/scale)^(−1/shape)): a positive shape is a heavy tail.
+
+    Parameters
+    ----------
+    location, scale, shape : a formula such as ``"lon + lat + cr(year, df=3) + field()"``, where
+        ``"1"`` is a constant to be estimated and that of the scale is for its logarithm; or a
+        number, which fixes the parameter; or a frozen ``scipy.stats`` distribution, the prior of a
+        constant. A number or distribution is for the scale itself.
+    priors : numbers, distributions or `SpikeAndSlab` by the names in a fit's summary, such as
+        ``"location_coef[year]"`` or ``"location_field_range"``, in the data's units.
+
+    >>> GEV("lon + lat + year", scale="lat", shape=0)
+    GEV(location='lon + lat + year', scale='lat', shape=0)
+    """
+
+    location: Setting = "1"
+    scale: Setting = "1"
+    shape: Setting = "1"
+    _: KW_ONLY
+    priors: Any = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.priors, Mapping | None):
+            raise InputError("priors must be a dict such as {'location_coef[year]': norm(0, 1)}.")
+        object.__setattr__(self, "priors", dict(self.priors or {}))
+        for name, setting in self.priors.items():
+            if not isinstance(name, str) or not (setting is None or _is_setting(setting)):
+                raise InputError(
+                    f"priors[{name!r}] must be a finite number, a frozen continuous scipy.stats "
+                    f"distribution or a SpikeAndSlab, under a parameter's name, not {setting!r}."
+                )
+        for name, parameter in zip(_ARGUMENTS, PARAMETERS, strict=True):
+            if getattr(self, name) is None:
+                object.__setattr__(self, name, "1")
+            setting = getattr(self, name)
+            _require_valid(name, setting)
+            if not isinstance(setting, str) and f"{parameter}_coef[Intercept]" in self.priors:
+                raise InputError(f"The {name} is set twice, once in priors=: keep one.")
+
+    def bind(self, data: xr.Dataset, positions: Floats | None, minima: bool = False) -> Surfaces:
+        """Check the margins against canonical maxima, whose sites are at ``positions`` (km)."""
+        formulas, priors = [], dict(self.priors)
+        for name, parameter in zip(_ARGUMENTS, PARAMETERS, strict=True):
+            setting = getattr(self, name)
+            formulas.append(setting if isinstance(setting, str) else "1")
+            if not isinstance(setting, str):
+                if name == "scale":
+                    setting = math.log(setting) if is_fixed(setting) else OfScale(setting)
+                priors[f"{parameter}_coef[Intercept]"] = setting
+        return bind_surfaces(formulas, priors, data, positions, minima)
+
+    def to_json(self) -> dict[str, Any]:
+        settings = {name: getattr(self, name) for name in _ARGUMENTS}
+        stored = {n: s if isinstance(s, str) else setting_to_json(s) for n, s in settings.items()}
+        priors = {name: setting_to_json(setting) for name, setting in self.priors.items()}
+        return {"name": "gev", **stored, "priors": priors}
+
+    def __repr__(self) -> str:
+        parts = [f"{name}={_describe(getattr(self, name))}" for name in _ARGUMENTS]
+        if self.priors:
+            listed = ", ".join(f"{name!r}: {_describe(each)}" for name, each in self.priors.items())
+            parts.append(f"priors={{{listed}}}")
+        return f"GEV({', '.join(parts)})"
+
+
+@dataclass(frozen=True)
+class UnitFrechet:
+    """Data that are already on the scale P(Z ≤ z) = exp(−1/z), so only the dependence is fitted."""
+
+    def bind(
+        self, data: xr.Dataset, positions: Floats | None, minima: bool = False
+    ) -> FrechetSurfaces:
+        if minima:
+            raise InputError("Minima cannot be unit Fréchet: fit them with GEV() margins.")
+        observed = np.array(data.variables["maxima"].values, dtype=float, order="C")
+        if (observed <= 0).any():
+            year, site = np.argwhere(observed <= 0)[0]
+            raise InputError(
+                f"Station {data['site'].values[site]} has {observed[year, site]:g} in "
+                f"{data['year'].values[year]}, but unit Fréchet values are positive: use GEV()."
+            )
+        return FrechetSurfaces(observed)
+
+    def to_json(self) -> dict[str, Any]:
+        return {"name": "unit-frechet"}
+
+
+def margins_from_json(stored: Mapping[str, Any]) -> GEV | UnitFrechet:
+    """The inverse of ``to_json``. Stored formulas are checked as typed ones are."""
+    if stored["name"] == "unit-frechet":
+        return UnitFrechet()
+    if stored["name"] != "gev":
+        raise InputError(f"The margins '{stored['name']}' are not known: upgrade spatialmax.")
+    priors = {name: setting_from_json(each) for name, each in stored["priors"].items()}
+    return GEV(*(setting_from_json(stored[name]) for name in _ARGUMENTS), priors=priors)
+
+
+def _is_setting(setting: Setting) -> bool:
+    if is_fixed(setting):
+        return math.isfinite(setting)
+    return is_distribution(setting) or isinstance(setting, SpikeAndSlab)
+
+
+def _require_valid(name: str, setting: Setting) -> None:
+    if isinstance(setting, str):
+        if re.fullmatch(rf"[-+]?{NUMBER}", setting.strip()) and setting.strip() != "1":
+            raise InputError(
+                f"The {name} '{setting}' is text, so a formula: give the number {setting} itself "
+                "to fix it, or '1' to estimate a constant."
+            )
+        if parse_formula(setting).has_field and name == "shape":
+            raise InputError("field() is for the location and the scale: take it out of the shape.")
+    elif not _is_setting(setting) or (name == "scale" and isinstance(setting, SpikeAndSlab)):
+        raise InputError(
+            f"The {name} must be a formula such as 'lon + lat', a finite number or a frozen "
+            f"continuous scipy.stats distribution, not {_describe(setting)}."
+        )
+    elif is_fixed(setting) and setting <= _FIXED_RANGES[name][0]:
+        raise InputError(f"The {name} cannot be {setting:g}: it must be {_FIXED_RANGES[name][1]}.")
+
+
+def _describe(setting: Setting) -> str:
+    if isinstance(setting, SpikeAndSlab):
+        return f"SpikeAndSlab({_describe(setting.slab)}, {setting.probability:g})"
+    if is_distribution(setting):
+        arguments = [f"{value:g}" for value in setting.args]
+        arguments += [f"{name}={value:g}" for name, value in setting.kwds.items()]
+        return f"{setting.dist.name}({', '.join(arguments)})"
+    return f"{setting:g}" if is_fixed(setting) else repr(setting)

@@ -1,0 +1,199 @@
+"""GEV margins bound to data: what the samplers and estimators work with."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from spatialmax.arrays import Floats
+from spatialmax.errors import InputError
+from spatialmax.kernels import gev as kernels
+from spatialmax.kernels.lanes import WIDTH
+from spatialmax.margins.coefficients import Coefficients
+from spatialmax.margins.design import Design
+from spatialmax.margins.fields import HYPERPARAMETERS, Field
+from spatialmax.margins.gev import PARAMETERS
+from spatialmax.margins.likelihood import IndependenceLikelihood
+from spatialmax.margins.mode import Mode, Penalty, climb, least_squares_start
+from spatialmax.margins.predictor import Predictor
+from spatialmax.margins.priors import CoordinatePrior, Spike
+from spatialmax.margins.reference import Reference
+
+_BY_DRAW = ("chain", "draw")
+_NO_WEIGHTS, _NO_SLOPES = np.empty((0, 0)), np.empty((0, 6, 0, WIDTH))
+_LEAST_SCALE = 1e-6  # of the typical one
+
+
+class Transformed(NamedTuple):
+    """The data on the unit Gumbel scale."""
+
+    x: Floats
+    log_jacobian: Floats
+    """log |dx/dy|, summed over each year's sites."""
+    design: Design
+    slopes: Floats
+    stretch: Floats | float
+
+    def pull_back(self, x_gradient: Floats) -> Floats:
+        """The gradient of F(x) + Σ log Jacobian for the position, given ∂F/∂x."""
+        flat, parts = self.design.zeros()
+        kernels.pull_back(self.slopes, np.ascontiguousarray(x_gradient), *parts)
+        return self.stretch * self.design.pull_back(flat, parts)
+
+
+@dataclass(frozen=True)
+class Surfaces:
+    """A position is a vector of unconstrained reals, free of the data's units."""
+
+    observed: Floats
+    labels: Any
+    """Of the sites."""
+    units: str | None
+    reference: Reference
+    blocks: Sequence[Coefficients]
+    design: Design
+    prior: CoordinatePrior
+    predictor: Predictor
+
+    @property
+    def size(self) -> int:
+        return self.design.size
+
+    @property
+    def sign(self) -> float:
+        return -1.0 if self.predictor.minima else 1.0
+
+    @property
+    def fields(self) -> Sequence[Field]:
+        return self.design.fields
+
+    @property
+    def spikes(self) -> list[Spike]:
+        return self.prior.spikes
+
+    @property
+    def column_sds(self) -> dict[str, float]:
+        """Each column's sd over the observations, under a name such as ``location_coef[year]``."""
+        return {
+            f"{parameter}_coef[{label}]": float(sd)
+            for parameter, block in zip(PARAMETERS, self.blocks, strict=True)
+            for label, sd in zip(block.labels, block.column_sds, strict=True)
+        }
+
+    def transform(
+        self, position: Floats, observed: Floats | None = None, weights: Floats | None = None
+    ) -> Transformed | None:
+        """None outside the support, or with a shape of −1 or less.
+
+        ``weights`` over (year, site) multiply the values' log Jacobians.
+        """
+        coordinates, stretch = self.prior.coordinates(position)
+        parts = self.design.parts(coordinates)
+        slopes = np.empty((self.design.years, 6, *parts.by_site.shape[1:]))
+        x, log_jacobian, regular = kernels.to_gumbel(
+            self.observed if observed is None else np.ascontiguousarray(observed),
+            self.sign,
+            *parts,
+            _NO_WEIGHTS if weights is None else np.ascontiguousarray(weights, dtype=float),
+            slopes,
+        )
+        return Transformed(x, log_jacobian, self.design, slopes, stretch) if regular else None
+
+    def to_gumbel(self, position: Floats, observed: Floats) -> Floats:
+        """x = log z, which is ±inf outside the support."""
+        parts = self.design.parts(self.prior.coordinates(position)[0])
+        observed = np.ascontiguousarray(observed)
+        return kernels.to_gumbel(observed, self.sign, *parts, _NO_WEIGHTS, _NO_SLOPES)[0]
+
+    def log_prior(self, position: Floats) -> tuple[float, Floats]:
+        """Without the fields' own priors and the spikes' slabs; and its gradient."""
+        return self.prior.log_density(position)
+
+    def initial(self) -> Floats:
+        """The independence fit."""
+        return self.prior.position(self.mode.coordinates)
+
+    def likelihood(self, rounding: float | None = None) -> IndependenceLikelihood:
+        return IndependenceLikelihood(self.design, self.observed, self.sign, rounding)
+
+    @cached_property
+    def mode(self) -> Mode:
+        return self.find_mode(self.likelihood(), [field.start for field in self.fields])
+
+    def find_mode(self, likelihood: IndependenceLikelihood, hypers: Any) -> Mode:
+        """The penalised independence fit, inside the bounds of the priors."""
+        penalty = self.with_fields(self.prior.normal_penalty(), hypers)
+        origin, free = np.zeros(self.size), np.ones(self.size, dtype=bool)
+        while True:
+            bulk, unit = self.reference.bulk, self.reference.scale
+            start = least_squares_start(likelihood, bulk, unit, origin, free)
+            mode = climb(likelihood, penalty, start, free)
+            were_free = free.sum()
+            for given in self.prior.given:
+                index = given.coordinate
+                low, high = np.array(given.prior.interior) / given.step
+                if free[index] and not low <= mode.coordinates[index] <= high:
+                    origin[index], free[index] = np.clip(mode.coordinates[index], low, high), False
+            if free.sum() == were_free:
+                self._require_spread(mode.coordinates)
+                return mode
+
+    def with_fields(self, penalty: Penalty, hypers: Any) -> Penalty:
+        precision = penalty.precision.copy()
+        for field, hyper in zip(self.fields, hypers, strict=True):
+            precision[field.span, field.span] += np.linalg.inv(field.covariance(hyper))
+        return Penalty(precision, penalty.shift)
+
+    def _require_spread(self, coordinates: Floats) -> None:
+        log_scales = self.design.surfaces(self.design.parts(coordinates), slice(None))[1]
+        least = np.where(np.isnan(self.observed), np.inf, log_scales).min(axis=0)
+        if least.min() < np.log(_LEAST_SCALE * self.reference.scale):
+            raise InputError(
+                f"The fitted scale shrinks to nothing at station {self.labels[least.argmin()]}, "
+                "where the values are too few or too alike for these formulas: use fewer terms, "
+                "give the recording step as rounding=, or leave the station out."
+            )
+
+    def variables(self, positions: Floats, hypers: Floats) -> dict[str, xr.DataArray]:
+        """Positions (chain, draw, size) and hypers (chain, draw, field, 3) in the user's units."""
+        coordinates = self.prior.all_coordinates(positions)
+        spans = zip(self.blocks, self.design.spans, strict=True)
+        variables = self._coefficients([block.values(coordinates[..., s]) for block, s in spans])
+        for number, field in enumerate(self.fields):
+            variables[field.name] = xr.DataArray(
+                field.unit * coordinates[..., field.span],
+                {"site": self.labels},
+                (*_BY_DRAW, "site"),
+                attrs=self._units(field),
+            )
+            values = np.apply_along_axis(field.values, -1, hypers[:, :, number])
+            variables |= self._hyperparameters(field, values)
+        return variables
+
+    def prior_draws(self, count: int, rng: np.random.Generator) -> dict[str, xr.DataArray]:
+        """One chain of draws from the prior, named as in `variables`, without the fields' values."""
+        draws = self._coefficients([block.prior_draws(count, rng)[None] for block in self.blocks])
+        for field in self.fields:
+            draws |= self._hyperparameters(field, field.prior_draws(count, rng)[None])
+        return draws
+
+    def _coefficients(self, values: list[Floats]) -> dict[str, xr.DataArray]:
+        return {
+            f"{parameter}_coef": xr.DataArray(
+                array, {f"{parameter}_term": block.labels}, (*_BY_DRAW, f"{parameter}_term")
+            )
+            for parameter, block, array in zip(PARAMETERS, self.blocks, values, strict=True)
+        }
+
+    def _hyperparameters(self, field: Field, values: Floats) -> dict[str, xr.DataArray]:
+        attributes = (self._units(field), {"units": "km"}, {})
+        return {
+            f"{field.name}_{name}": xr.DataArray(values[..., n], dims=_BY_DRAW, attrs=attributes[n])
+            for n, name in enumerate(HYPERPARAMETERS)
+        }
+
+    def _units(self, field: Field) -> dict[str, str]:
+        return {"units": self.units} if self.units and field.parameter == 0 else {}
