@@ -1,7 +1,6 @@
 """From daily values to block maxima."""
 
 import warnings
-from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -10,16 +9,20 @@ from tqdm.auto import tqdm
 
 from spatialmax.arrays import Floats
 from spatialmax.errors import InputError, SpatialmaxWarning
+from spatialmax.io.block_summaries import SUMMARY, summarise
 from spatialmax.io.seasons import Blocks, Season, Steps, season_months
 from spatialmax.io.variables import choose_variable, with_companions
 from spatialmax.sites.cleaning import clean_attributes, clean_variable, is_missing_code, listing
-from spatialmax.sites.coordinates import find_horizontal, standard_coordinates
+from spatialmax.sites.completeness import computed, is_unreported, report
+from spatialmax.sites.coordinates import bounds_of, find_horizontal, standard_coordinates
 from spatialmax.sites.layout import Layout, without_stacking
 from spatialmax.sites.maxima import require_size
-from spatialmax.sites.times import find_time_dimension, holds_dates
+from spatialmax.sites.times import find_time_dimension, holds_dates, mid_interval
 
 # A month is in a site's peak season if it holds this share of the site's extremes.
 _PEAK_SHARE = 0.25
+_WORTH_A_BAR = 50_000_000  # values
+_DATE_ENCODING = {"units": "days since 1970-01-01", "dtype": "int32", "_FillValue": -(2**31) + 1}
 _SPACING_MESSAGES = {
     "monthly": "The values are monthly, and the extreme of monthly means or totals is not that of "
     "the days: use daily data, or pass monthly=True (--monthly) if these are the values you want.",
@@ -41,7 +44,7 @@ def block_maxima(
     completeness_season: Season | None = None,
     min_years: int | None = None,
     monthly: bool = False,
-    progress: bool = False,
+    progress: bool | None = None,
 ) -> xr.Dataset:
     """The largest value of each year or season, at stations or on a grid, in any CF calendar.
 
@@ -61,7 +64,7 @@ def block_maxima(
     completeness_season : count only the days of these months for that rule.
     min_years : blank the sites that have fewer complete blocks.
     monthly : accept monthly values, such as monthly extremes. The result then has no dates.
-    progress : show a progress bar.
+    progress : whether to show a progress bar; by default for large input.
 
     Returns
     -------
@@ -81,6 +84,8 @@ def block_maxima(
     steps = Steps.of(series.indexes["time"])
     if steps.spacing in _SPACING_MESSAGES and not (monthly and steps.spacing == "monthly"):
         raise InputError(_SPACING_MESSAGES[steps.spacing])
+    if progress is None:
+        progress = series.size >= _WORTH_A_BAR
     summary = _summarise(series, steps, blocks, judged, minima, progress)
     needed = completeness if completeness > 1 else completeness * summary["expected"]
     complete = (summary["counted"] >= needed - 1e-3) & (summary["days"] > 0)
@@ -127,6 +132,7 @@ def _series(daily: Any, variable: str | None) -> xr.DataArray:
             f"block_maxima needs an xarray object, not a {type(daily).__name__}: read files with "
             "read_daily."
         )
+    source = daily
     if isinstance(daily, xr.Dataset):
         daily = with_companions(daily, choose_variable(daily, variable))
     time = find_time_dimension(daily)
@@ -136,6 +142,12 @@ def _series(daily: Any, variable: str | None) -> xr.DataArray:
         raise InputError("The data have no axis of dates: add one, or decode it with xr.decode_cf.")
     if daily.dtype.kind not in "fiu":
         raise InputError("The daily values are not numbers: convert them, with NaN where missing.")
+    if daily.size == 0:
+        raise InputError("The data have no sites: check the selection that made them.")
+    if isinstance(source, xr.Dataset):
+        axis = daily[time].variable
+        bounds = source.variables.get(bounds_of(axis))
+        daily = daily.assign_coords({time: mid_interval(axis, bounds)})
     dataset = daily.to_dataset(name="daily values")
     if {"_FillValue", "missing_value", "scale_factor", "add_offset"} & set(daily.attrs):
         dataset = xr.decode_cf(dataset, decode_timedelta=False)
@@ -159,7 +171,7 @@ def _summarise(
     series: xr.DataArray, steps: Steps, blocks: Blocks, judged: list[int], minima: bool,
     progress: bool,
 ) -> xr.Dataset:  # fmt: skip
-    """Reduce block by block, so that no more than one block is ever read into memory."""
+    """The fields of `SUMMARY` for every year, and the days ``expected`` in the judged months."""
     labels = blocks.labels(steps.year, steps.month)
     inside = np.isin(steps.month, blocks.months)
     if not inside.any():
@@ -172,43 +184,19 @@ def _summarise(
     hidden = not progress or series.chunks is not None
     for year in tqdm(present.tolist(), "Block maxima", unit="year", disable=hidden):
         chosen = np.flatnonzero(inside & (labels == year))
-        run = slice(chosen[0], chosen[-1] + 1) if np.ptp(chosen) < len(chosen) else chosen
-        block = series.variable.isel(time=run)
-        values = np.moveaxis(block.data, block.get_axis_num("time"), 0)
         lengths = blocks.month_lengths(year, steps.calendar)
-        rows.append(_reduce(values, chosen, steps, lengths, judged, minima))
+        rows.append(summarise(series.variable, chosen, steps, lengths, judged, minima))
         expected.append(lengths[np.subtract(judged, 1)].sum())
-    columns = {name: (("year", *others), np.stack([r[name] for r in rows])) for name in rows[0]}
+    records: Any = np.concatenate(rows)
+    if series.chunks is not None:  # what follows looks at all the years of a site
+        records = records.rechunk((-1, *["auto"] * len(others)), block_size_limit=2**25)
+    columns = {name: (("year", *others), records[name]) for name in SUMMARY.names or ()}
     summary = xr.Dataset(columns | {"expected": ("year", expected)}, {"year": present})
     if len(present) < len(years):
         empty: dict[Any, Any] = dict.fromkeys(summary, 0) | {"peak": np.nan, "opposite": np.nan}
         summary = summary.reindex(year=years, fill_value=empty)
+        summary = summary if series.chunks is None else summary.chunk(year=-1)
     return summary.assign_coords(year=years)
-
-
-def _reduce(
-    values: Any, chosen: Any, steps: Steps, lengths: Floats, judged: list[int], minima: bool
-) -> dict[str, Any]:
-    """One block, with time first. Only reductions that NumPy and dask share are used."""
-    if values.dtype.kind != "f":
-        values = values.astype(float)
-    present = ~np.isnan(values)
-    signed = -values if minima else values
-    filled = np.where(present, signed, -np.inf)
-    sign = -1 if minima else 1
-    # Row m of the weights adds up the days of month m that have a value.
-    weights = (steps.month[chosen] == np.arange(1, 13)[:, None]) * steps.days[chosen]
-    covered = np.tensordot(weights.astype(np.float32), present.astype(np.float32), axes=1)
-    across = (slice(None), *[None] * (values.ndim - 1))
-    bits = (1 << np.arange(12, dtype=np.int16))[across]
-    return {
-        "peak": sign * filled.max(axis=0),
-        "opposite": sign * np.where(present, signed, np.inf).min(axis=0),
-        "step": _look_up(chosen.astype(np.int32), filled.argmax(axis=0)),
-        "days": covered.sum(axis=0),
-        "counted": covered[np.subtract(judged, 1)].sum(axis=0),
-        "gaps": ((covered < lengths[across] / 2) * bits).sum(axis=0, dtype=np.int16),
-    }
 
 
 def _look_up(table: Any, indices: Any) -> Any:
@@ -218,16 +206,14 @@ def _look_up(table: Any, indices: Any) -> Any:
 
 
 def _results(summary: xr.Dataset, kept: xr.DataArray, steps: Steps) -> xr.Dataset:
-    peak, opposite = (summary[name].where(summary["days"] > 0) for name in ("peak", "opposite"))
     checked = xr.apply_ufunc(
         _without_codes,
-        peak,
-        opposite,
+        summary["peak"],
+        summary["opposite"],
         input_core_dims=[["year"], ["year"]],
         output_core_dims=[["year"]],
         dask="parallelized",
         output_dtypes=[float],
-        dask_gufunc_kwargs={"allow_rechunk": True},
     )
     result = xr.Dataset({"maxima": checked.transpose("year", ...).where(kept)})
     dims, step = summary["step"].dims, summary["step"].where(kept, -1).data
@@ -235,7 +221,7 @@ def _results(summary: xr.Dataset, kept: xr.DataArray, steps: Steps) -> xr.Datase
         text = steps.dates.dtype.kind == "U"
         dates = np.append(steps.dates, np.array("" if text else "NaT", steps.dates.dtype))
         about = {"long_name": "date of occurrence"} | ({"calendar": steps.calendar} if text else {})
-        result["date"] = (dims, _look_up(dates, step), about)
+        result["date"] = (dims, _look_up(dates, step), about, {} if text else _DATE_ENCODING)
     result["days"] = (dims, summary["days"].data, {"long_name": "days with a value", "units": "1"})
     month = xr.DataArray(_look_up(np.append(steps.month, 0).astype(np.int8), step), dims=dims)
     least = _PEAK_SHARE * kept.sum("year")
@@ -251,7 +237,7 @@ def _without_codes(peak: Floats, opposite: Floats) -> Floats:
     if (coded := is_missing_code(both)).any():
         raise InputError(
             f"The daily values include {both[coded][0]:g}, which cannot be a measurement: mark "
-            "missing values as NaN."
+            "missing values as NaN (--missing CODE)."
         )
     return both[0]
 
@@ -276,60 +262,12 @@ def _with_coordinates(result: xr.Dataset, series: xr.DataArray) -> xr.Dataset:
     found = find_horizontal(result, tuple(dim for dim in series.dims if dim != "time"))
     if len(found.dims) < 2:
         return result
-    result = Layout.of(result, found, standard_coordinates(result, found), found.dims).attach(
-        result
-    )
+    layout = Layout.of(result, found, standard_coordinates(result, found), found.dims)
+    result = layout.attach(result)
     title, history = result["maxima"].attrs["long_name"], "Made by spatialmax.block_maxima"
     return result.assign_attrs(Conventions="CF-1.11", title=title, history=history)
 
 
 def load_blocks(blocks: xr.Dataset, *, progress: bool = False) -> xr.Dataset:
     """Compute what `block_maxima` returned, and say what its rules left out."""
-    if "blocks_left_out" in blocks.attrs:
-        return blocks
-    bar: Any = nullcontext()
-    if progress and blocks["maxima"].chunks is not None:
-        from tqdm.dask import TqdmCallback
-
-        bar = TqdmCallback(desc="Block maxima")
-    with bar:
-        blocks = blocks.compute()
-    kept, incomplete = int(blocks["maxima"].count()), int(blocks["left_out"])
-    total, rule = int((blocks["days"] > 0).sum()), blocks.attrs["completeness"]
-    if kept == 0:
-        raise InputError(_why_empty(blocks, total, incomplete))
-    notes = []
-    if incomplete:
-        notes.append(f"Left out {incomplete:,} of {total:,} site-years with less than {rule}.")
-    if total > kept + incomplete:
-        notes.append(
-            f"Left out {total - kept - incomplete:,} site-years at sites with fewer than "
-            f"{blocks.attrs['min_years']} complete years."
-        )
-    if blocks["peak_gap"].any():
-        notes.append(
-            f"{int(blocks['peak_gap'].sum()):,} kept site-years ({_name_first(blocks['peak_gap'])}) "
-            "lack most of a month in which that site's extremes often fall, and may be too mild: "
-            "completeness_season or a higher completeness leaves them out."
-        )
-    for note in notes:
-        warnings.warn(note, SpatialmaxWarning, stacklevel=3)
-    return blocks.assign_attrs(blocks_left_out=incomplete)
-
-
-def _why_empty(blocks: xr.Dataset, total: int, incomplete: int) -> str:
-    if total == 0:
-        return "Every daily value is missing: check the variable and the season."
-    if total > incomplete:
-        return f"No site has {blocks.attrs['min_years']} complete years: lower min_years."
-    return (
-        f"There is no complete year, as none has {blocks.attrs['completeness']} (the best has "
-        f"{float(blocks['days'].max()):.0f} days): name the season that the data cover, or lower "
-        "completeness."
-    )
-
-
-def _name_first(flags: xr.DataArray) -> str:
-    position = np.unravel_index(flags.values.argmax(), flags.shape)
-    parts = (f"{dim} {flags[dim].values[i]}" for dim, i in zip(flags.dims, position, strict=True))
-    return "first: " + ", ".join(parts)
+    return report(computed(blocks, progress)) if is_unreported(blocks) else blocks

@@ -3,110 +3,155 @@
 import os
 import re
 import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from spatialmax.errors import InputError, SpatialmaxWarning
 from spatialmax.io.netcdf_decoding import (
-    chunked,
-    decode_time,
-    is_encoded_time,
+    LAZY_BYTES,
+    in_chunks,
     is_netcdf,
+    naming,
     opened,
+    require_lazy_or_small,
+    valid_range,
     within_valid_range,
 )
-from spatialmax.io.netcdf_ragged import orthogonal
+from spatialmax.io.netcdf_joining import join
+from spatialmax.io.netcdf_ragged import orthogonal, scattered
+from spatialmax.io.netcdf_times import is_encoded_time, occurrence_dates, with_dates
 from spatialmax.io.seasons import Steps
 from spatialmax.io.variables import choose_variable, with_companions, with_elevation
 from spatialmax.sites import as_maxima
 from spatialmax.sites.cleaning import as_text, clean_variable
-from spatialmax.sites.coordinates import find_horizontal, standard_coordinates
-from spatialmax.sites.layout import label_variable
+from spatialmax.sites.coordinates import find_horizontal, is_grid_mapping, standard_coordinates
+from spatialmax.sites.layout import label_variable, require_distinct_labels
 from spatialmax.sites.maxima import require_size
 from spatialmax.sites.times import find_time_dimension, holds_dates
 
 __all__ = ["is_netcdf", "read_netcdf", "read_netcdf_maxima"]
 
+FilePath = str | os.PathLike[str]
 
-def read_netcdf(path: str | os.PathLike[str], variable: str | None = None) -> xr.DataArray:
+
+def read_netcdf(
+    paths: FilePath | Sequence[FilePath],
+    variable: str | None = None,
+    *,
+    missing: Any = (),
+    crs: Any = None,
+) -> xr.DataArray:
     """One variable over time: stations as (time, site), a grid on its own dimensions.
 
     Packed values are unpacked and missing ones are NaN. The grid mapping and the sites'
     covariates come as coordinates. A large variable stays on disk, in chunks if dask is there.
+    Several files are joined by time and by station.
     """
-    with opened(path) as file:
+    files = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    if not files:
+        raise InputError("The list of files is empty: check the pattern that made it.")
+    arrays = {str(path): _read_series(path, variable, missing, crs) for path in files}
+    total = sum(array.nbytes for array in arrays.values())
+    for path, array in arrays.items():
+        with naming(path):
+            arrays[path] = array.compute() if total <= LAZY_BYTES else in_chunks(array)
+    return join(arrays) if len(arrays) > 1 else arrays[str(files[0])]
+
+
+def _read_series(path: FilePath, variable: str | None, missing: Any, crs: Any) -> xr.DataArray:
+    with opened(path, missing, crs) as file:
         dataset, name = _select(file, variable)
-        dataset[name] = within_valid_range(chunked(dataset.variables[name]), name)
+        main = dataset.variables[name]
+        # Reading is put off where it can be: whether to be lazy depends on all the files.
+        if valid_range(main) is not None:
+            main = main.compute() if main.nbytes <= LAZY_BYTES else in_chunks(main)
+            require_lazy_or_small([main])
+            dataset[name] = within_valid_range(main, name)
         array = with_companions(dataset, name)
         array = array.assign_coords({key: c.variable.compute() for key, c in array.coords.items()})
-        return _as_stations(array)
+        return _as_stations(array, Path(path).stem)
 
 
-def read_netcdf_maxima(path: str | os.PathLike[str], variable: str | None = None) -> xr.Dataset:
+def read_netcdf_maxima(
+    path: FilePath, variable: str | None = None, *, missing: Any = (), crs: Any = None
+) -> xr.Dataset:
     """A file of yearly extremes as canonical maxima; its other variables become covariates."""
-    with opened(path) as file:
+    with opened(path, missing, crs) as file:
         dataset, name = _select(file, variable)
         _require_yearly(dataset, name)
         require_size(name, dataset[name].size)
         main = within_valid_range(dataset.variables[name].compute(), name)
-        main.attrs = _described(name, main.attrs)
-        dataset = dataset.drop_vars([name, "maxima"], errors="ignore")
+        _warn_of_cell_methods(name, main.attrs)
+        main.attrs = ({} if name == "maxima" else {"long_name": name}) | main.attrs
+        dataset = dataset.drop_vars([name, "maxima"], errors="ignore").assign(maxima=main)
         if "date" in dataset.variables and is_encoded_time(dataset.variables["date"]):
-            dataset = dataset.assign_coords(date=_occurrence_dates(dataset.variables["date"]))
-        return as_maxima(dataset.assign(maxima=main))
+            dataset = dataset.assign_coords(date=occurrence_dates(dataset.variables["date"]))
+        if main.ndim == 1:
+            dataset = _one_station(dataset, "maxima", Path(path).stem)
+        return as_maxima(dataset)
 
 
 def _select(dataset: xr.Dataset, variable: str | None) -> tuple[xr.Dataset, str]:
-    dataset = _with_dates(orthogonal(dataset, variable))
-    return with_elevation(dataset), choose_variable(dataset, variable)
+    dataset = with_dates(orthogonal(dataset, variable))
+    name = choose_variable(dataset, variable)
+    return with_elevation(scattered(_with_names(dataset), name)), name
 
 
-def _with_dates(dataset: xr.Dataset) -> xr.Dataset:
-    encoded = [
-        str(name)
-        for name, variable in dataset.variables.items()
-        if variable.ndim == 1 and is_encoded_time(variable)
-    ]
+def _with_names(dataset: xr.Dataset) -> xr.Dataset:
+    """Strip the padding of fixed-width text, and offer the stations' names as ``name``."""
     time = find_time_dimension(dataset)
-    encoded = [name for name in encoded if time is None or dataset[name].dims == (time,)]
-    if not encoded or (time in dataset.coords and time not in encoded and "time" not in encoded):
-        return dataset
-    name = next((name for name in (time, "time") if name in encoded), encoded[0])
-    axis = dataset.variables[name].to_base_variable()
-    bounds = dataset.variables.get(axis.attrs.get("bounds", ""))
-    # A value stamped with the end of its interval would fall into the next day or year.
-    if bounds is not None and bounds.ndim == 2 and np.array_equal(bounds[:, -1], axis):
-        axis = axis.copy(data=bounds.values.mean(axis=1))
-    return dataset.drop_vars(name).assign_coords({axis.dims[0]: decode_time(axis)})
+    texts = {
+        key: xr.Variable(v.dims, np.strings.strip(as_text(v.values)), v.attrs)
+        for key, v in dataset.variables.items()
+        if v.dtype.kind in "SUO" and v.ndim <= 1 and time not in v.dims and not is_grid_mapping(v)
+    }
+    for key, text in list(texts.items()):
+        named = key == "station_name" or str(text.attrs.get("standard_name")) == "platform_name"
+        if named and "name" not in dataset.variables and "cf_role" not in text.attrs:
+            texts.setdefault("name", text)
+    return dataset.assign_coords(texts)
 
 
-def _as_stations(array: xr.DataArray) -> xr.DataArray:
+def _one_station(dataset: xr.Dataset, name: str, label: str) -> xr.Dataset:
+    """Give a single series the dimension ``site``; without an id it is labelled by its file."""
+    scalars = {
+        key: ("site", v.values[None], v.attrs)
+        for key, v in dataset.variables.items()
+        if not v.dims and not is_grid_mapping(v)
+    }
+    series = {
+        key: v.set_dims((*v.dims, "site"))
+        for key, v in dataset.variables.items()
+        if key in (name, "date", "days", "peak_gap") and v.dims and key not in dataset.dims
+    }
+    dataset = dataset.drop_vars([*scalars, *series]).assign_coords(scalars).assign(series)
+    return dataset if label_variable(dataset, "site") else dataset.assign_coords(site=[label])
+
+
+def _as_stations(array: xr.DataArray, label: str) -> xr.DataArray:
     """Give stations the dimension ``site`` with text labels, and the usual coordinate names."""
-    time = find_time_dimension(array)
-    dataset = array.to_dataset()
-    found = find_horizontal(dataset, tuple(dim for dim in array.dims if dim != time))
-    spare = [d for d in array.dims if array.sizes[d] == 1 and d not in (time, *found.dims)]
-    if found.dims:
-        array = array.squeeze(spare, drop=True)
-    dims = [str(dim) for dim in array.dims if dim != time]
-    if len(dims) > 1:
+    time, name = find_time_dimension(array), str(array.name)
+    found = find_horizontal(array.to_dataset(), tuple(dim for dim in array.dims if dim != time))
+    others = [dim for dim in array.dims if dim != time]
+    if found.dims or len(others) > 1:
+        array = array.squeeze([d for d in others if array.sizes[d] == 1 and d not in found.dims])
+    if array.ndim > 2:
         return array
+    if array.ndim == 1:
+        array = _one_station(array.to_dataset(), name, label)[name]
+    (dim,) = (str(dim) for dim in array.dims if dim != time)
+    dataset = array.to_dataset()
+    source = label_variable(dataset, dim)
+    numbers = np.arange(array.sizes[dim]) if array.sizes[dim] > 1 else [label]
+    labels = as_text(numbers if source is None else array[source].values)
+    require_distinct_labels(labels)
     known = standard_coordinates(dataset, found)
-    array = array.drop_vars(list(found.names.values())).assign_coords(known)
-    if not dims:
-        scalars = {
-            k: ("site", c.values[None], c.attrs) for k, c in array.coords.items() if not c.dims
-        }
-        array, dims = (
-            array.drop_vars(list(scalars)).expand_dims("site").assign_coords(scalars),
-            ["site"],
-        )
-    (dim,) = dims
-    source = label_variable(array.coords.to_dataset(), dim)
-    labels = as_text(np.arange(array.sizes[dim]) if source is None else array[source].values)
-    array = array.drop_vars([source, "site"], errors="ignore")
-    array = array.rename({} if dim == "site" else {dim: "site"})
+    array = array.drop_vars([*found.names.values(), source, "site"], errors="ignore")
+    array = array.assign_coords(known).rename({} if dim == "site" else {dim: "site"})
     cleaned = {k: clean_variable(c.variable) for k, c in array.coords.items() if k != time}
     return array.assign_coords(cleaned | {"site": labels}).transpose(time, "site")
 
@@ -115,7 +160,7 @@ def _require_yearly(dataset: xr.Dataset, name: str) -> None:
     time = find_time_dimension(dataset)
     if time not in dataset.indexes or not holds_dates(dataset.variables[time]):
         return
-    spacing = Steps.of(dataset.indexes[time].sort_values()).spacing
+    spacing = Steps.of(dataset.indexes[time].unique().sort_values()).spacing
     if spacing not in ("yearly", "sparse"):
         raise InputError(
             f"{name} holds {spacing} values, not annual maxima: make those first, with "
@@ -123,29 +168,15 @@ def _require_yearly(dataset: xr.Dataset, name: str) -> None:
         )
 
 
-def _described(name: str, attributes: dict[str, object]) -> dict[str, object]:
-    """Take from ``cell_methods`` whether these are minima, or no extremes at all."""
+def _warn_of_cell_methods(name: str, attributes: dict[str, Any]) -> None:
+    """They decide nothing, since many tools pass on those of the daily values unchanged."""
     methods = re.findall(r"(?:time|year): (\w+)", str(attributes.get("cell_methods", "")))
-    if methods[-1:] in (["mean"], ["sum"]):
-        warnings.warn(
-            f"The cell_methods of {name} say that it is a {methods[-1]} over time, not a maximum: "
-            "check that it is the variable you mean.",
-            SpatialmaxWarning,
-            stacklevel=4,
-        )
-    extra = {"extreme": "minimum"} if methods[-1:] == ["minimum"] else {}
-    return ({} if name == "maxima" else {"long_name": name}) | extra | attributes
-
-
-def _occurrence_dates(encoded: xr.Variable) -> xr.Variable:
-    """Dates with gaps, which cftime cannot hold: those calendars become text."""
-    numbers = encoded.values.astype(float)
-    known = np.abs(numbers) < 9e18  # xarray writes NaT as the smallest integer
-    dates = decode_time(xr.Variable("value", numbers[known], encoded.attrs)).values
-    attributes = {"long_name": "date of occurrence"}
-    if dates.dtype.kind == "O":
-        attributes["calendar"] = dates[0].calendar
-        dates = as_text(dates).astype("U10")
-    values = np.full(numbers.shape, "" if dates.dtype.kind == "U" else "NaT", dates.dtype)
-    values[known] = dates
-    return xr.Variable(encoded.dims, values, attributes)
+    if "extreme" in attributes or methods[-1:] not in (["mean"], ["sum"], ["minimum"]):
+        return
+    way_out = (
+        "if these are minima, fit them with minima=True (--minima)"
+        if methods[-1] == "minimum"
+        else "check that it is the variable you mean"
+    )
+    message = f"The cell_methods of {name} say that it is a {methods[-1]} over time: {way_out}."
+    warnings.warn(message, SpatialmaxWarning, stacklevel=4)

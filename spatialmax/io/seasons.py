@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import cftime
@@ -76,8 +77,9 @@ class Blocks:
 
 
 def days_in_month(year: int, month: int, calendar: str) -> int:
-    first = cftime.datetime(year, month, 1, calendar=calendar)
-    return (cftime.datetime(year + month // 12, month % 12 + 1, 1, calendar=calendar) - first).days
+    start = partial(cftime.datetime, day=1, calendar=calendar)
+    year = year or 4  # the winter of a model's year 1 starts in a year 0, which cftime may lack
+    return (start(year + month // 12, month % 12 + 1) - start(year, month)).days
 
 
 @dataclass(frozen=True)

@@ -4,17 +4,18 @@ import xarray as xr
 
 from spatialmax.errors import InputError
 from spatialmax.sites.cleaning import listing
-from spatialmax.sites.coordinates import is_grid_mapping
+from spatialmax.sites.coordinates import bounds_of, is_grid_mapping
 from spatialmax.sites.times import find_time_dimension
 
 _ELEVATION_NAMES = ("elev", "alt", "altitude", "orog", "orography", "station_height", "hsurf")
+_ELEVATION_STANDARD_NAMES = ("surface_altitude", "height_above_mean_sea_level")
 _METRES = ("m", "meter", "meters", "metre", "metres")
 
 
 def series_names(dataset: xr.Dataset) -> list[str]:
     """The numeric variables over time, cell bounds and indices of ragged arrays aside."""
     time = find_time_dimension(dataset)
-    bounds = {v.attrs.get("bounds", v.encoding.get("bounds")) for v in dataset.variables.values()}
+    bounds = set(map(bounds_of, dataset.variables.values()))
     return [
         str(name)
         for name, array in dataset.data_vars.items()
@@ -72,9 +73,9 @@ def with_elevation(dataset: xr.Dataset) -> xr.Dataset:
     time = find_time_dimension(dataset)
     for name, variable in dataset.variables.items():
         named = str(name).lower() in ("elevation", *_ELEVATION_NAMES)
-        stated = variable.attrs.get("standard_name") == "surface_altitude"
+        stated = str(variable.attrs.get("standard_name")) in _ELEVATION_STANDARD_NAMES
         in_metres = str(variable.attrs.get("units", "m")).lower() in _METRES
-        static = variable.dims and time not in variable.dims and name not in dataset.dims
+        static = time not in variable.dims and name not in dataset.dims
         if (named or stated) and in_metres and static:
             return dataset.assign(elevation=variable)
     return dataset

@@ -22,22 +22,12 @@ STORAGE_ATTRIBUTES = frozenset(
 )
 _MISSING_CODES = np.array(
     [
-        -99.9,
-        -99.99,
-        -999,
-        -999.9,
-        -9999,
-        -99999,
-        -32767,
-        -32768,
-        9999,
-        99999,
-        32767,
-        1e20,
-        9.96921e36,
+        *(-99, -99.9, -99.99, -999, -999.9, -9999, -9999.9, -99999, -32767, -32768, -(2**31)),
+        *(999, 999.9, 9999, 9999.9, 99999, 32767, 1e20, -1e20),
     ],
     np.float32,
 )
+_ABSURD = 1e29  # such as NetCDF's default fill value, or the largest float
 
 
 def clean_attributes(attributes: Mapping[Any, Any]) -> dict[str, Any]:
@@ -75,6 +65,7 @@ def _is_number(value: Any) -> bool:
 
 def _text(value: Any) -> str:
     if isinstance(value, bytes):
+        value = value.partition(b"\x00")[0]  # C leaves anything after the end of a string
         try:
             value = value.decode("utf-8").strip()
         except UnicodeDecodeError:
@@ -111,10 +102,11 @@ def clean_variable(variable: xr.Variable) -> xr.Variable:
 def is_missing_code(values: NDArray[np.float64]) -> NDArray[np.bool_]:
     """Infinities, and usual missing codes that lie far from all the other values."""
     with np.errstate(over="ignore"):
-        coded = np.isin(values.astype(np.float32), _MISSING_CODES)
+        coded = np.isin(values.astype(np.float32), _MISSING_CODES) | (np.abs(values) > _ABSURD)
     if coded.any() and (others := values[np.isfinite(values) & ~coded]).size:
         low, high = others.min(), others.max()
-        coded &= (values < 2 * low - high) | (values > 2 * high - low)
+        floor = 0 if low >= 0 else 2 * low - high  # rain is never negative, however variable
+        coded &= (values < floor) | (values > 2 * high - low)
     return coded | np.isinf(values)
 
 

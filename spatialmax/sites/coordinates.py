@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from pyproj import CRS
+from pyproj.crs import is_wkt
 
 from spatialmax.errors import InputError
 from spatialmax.sites import geodesy
@@ -50,6 +51,16 @@ def as_dataset(data: xr.Dataset | xr.DataArray, name: str) -> xr.Dataset:
     return data.to_dataset(name=data.name if usable else name)
 
 
+def bounds_of(variable: xr.Variable) -> str | None:
+    """The name of a coordinate's cell bounds, wherever xarray's decoding has put it."""
+    name = variable.attrs.get("bounds", variable.encoding.get("bounds"))
+    return name if isinstance(name, str) else None
+
+
+def in_radians(variable: xr.Variable) -> bool:
+    return str(variable.attrs.get("units")).lower() in ("rad", "radian", "radians")
+
+
 def find_horizontal(data: xr.Dataset, within: tuple[Any, ...] | None = None) -> Horizontal:
     """Identify the coordinates among the variables whose dimensions all lie ``within``."""
     roles = _roles(data, within)
@@ -71,7 +82,7 @@ def find_horizontal(data: xr.Dataset, within: tuple[Any, ...] | None = None) -> 
 
 
 def _roles(data: xr.Dataset, within: tuple[Any, ...] | None) -> dict[str, str]:
-    bounds = {v.attrs.get("bounds", v.encoding.get("bounds")) for v in data.variables.values()}
+    bounds = set(map(bounds_of, data.variables.values()))
     best: dict[str, tuple[tuple[bool, ...], str]] = {}
     for name, variable in data.variables.items():
         if name in bounds or (within is not None and not set(variable.dims) <= set(within)):
@@ -124,7 +135,9 @@ def _crs(data: xr.Dataset, mapping: str | None, roles: dict[str, str]) -> CRS | 
     if "x" not in roles and "rlon" not in roles:
         return None
     if mapping is not None:
-        return geodesy.crs_from_mapping(data.variables[mapping].attrs)
+        units = data.variables[roles["x"]].attrs.get("units") if "x" in roles else None
+        if crs := geodesy.crs_from_mapping(data.variables[mapping].attrs, units):
+            return crs
     holders = [data.variables[roles.get("x") or roles["rlon"]], data, *data.data_vars.values()]
     stated = next((h.attrs["crs"] for h in holders if h.attrs.get("crs") is not None), None)
     return None if stated is None else geodesy.parse_crs(str(stated))
@@ -162,11 +175,14 @@ def standard_coordinates(data: xr.Dataset, found: Horizontal) -> dict[str, xr.Va
             values = np.asarray(variable.values, dtype=float)
         except (TypeError, ValueError):
             raise InputError(f"The coordinate {name} holds text: give it as numbers.") from None
+        if in_radians(variable):
+            values = np.degrees(values)
         attributes = dict(CF_ATTRIBUTES[role])
         if role in ("x", "y") and found.units:
             attributes["units"] = found.units
         if role in ("x", "y", "rlon", "rlat") and found.crs is not None:
-            attributes["crs"] = found.crs.to_wkt()
+            # Written out a second time, WKT can change, and with it the frame of the same data.
+            attributes["crs"] = found.crs.srs if is_wkt(found.crs.srs) else found.crs.to_wkt()
         result[role] = xr.Variable(variable.dims, values, attributes)
     if "lon" not in result and found.crs is not None:
         result |= _unproject(result, found, found.crs)
@@ -195,14 +211,13 @@ def _unproject(
 
 def mapping_variable(data: xr.Dataset, found: Horizontal) -> dict[str, xr.Variable]:
     """The input's grid mapping under its own name, or one made from its CRS, or nothing."""
-    if found.mapping is not None:
-        attributes = data.variables[found.mapping].attrs
-        if "grid_mapping_name" not in attributes and (crs := geodesy.crs_from_mapping(attributes)):
-            attributes = crs.to_cf() | attributes
-        return {found.mapping: xr.Variable((), np.int32(0), clean_attributes(attributes))}
-    if found.crs is not None and "grid_mapping_name" in (attributes := found.crs.to_cf()):
-        return {"crs": xr.Variable((), np.int32(0), clean_attributes(attributes))}
-    return {}
+    attributes = {} if found.mapping is None else data.variables[found.mapping].attrs
+    if "grid_mapping_name" not in attributes:
+        crs = found.crs or (geodesy.crs_from_mapping(attributes) if attributes else None)
+        attributes = (geodesy.crs_to_mapping(crs, found.units) if crs else {}) | attributes
+    if found.mapping is None and "grid_mapping_name" not in attributes:
+        return {}
+    return {found.mapping or "crs": xr.Variable((), np.int32(0), clean_attributes(attributes))}
 
 
 def lonlat_of(data: xr.Dataset | xr.DataArray) -> tuple[xr.DataArray, xr.DataArray] | None:

@@ -32,21 +32,18 @@ class Frame:
     def of(cls, dataset: xr.Dataset) -> "Frame | None":
         """The frame of canonical maxima, or None if they have no coordinates."""
         variables = dataset.variables
-        planar = "x" in variables and "y" in variables
-        attributes = variables["x"].attrs if planar else {}
-        projection = attributes.get("crs")
-        unit = geodesy.km_per_unit(attributes.get("units", "km")) if projection else 1.0
-        if "lon" in variables and "lat" in variables:
-            lon, lat = variables["lon"].values, variables["lat"].values
-            if "standard_name" in attributes:
-                unit = geodesy.km_per_unit(attributes.get("units", "km"))
-            middle = float(lon.min() + lon.max()) / 2
-            return cls(True, _mean_direction(lon, lat), middle, projection, unit)
-        if not planar:
+        geographic = "lon" in variables and "lat" in variables
+        attributes = variables["x"].attrs if "x" in variables and "y" in variables else None
+        if geographic and not {"crs", "standard_name"} & set(attributes or {}):
+            attributes = {}  # any x and y are mere covariates
+        if attributes is None:
             return None
+        plane = (attributes.get("crs"), geodesy.km_per_unit(attributes.get("units", "km")))
+        if geographic:
+            lon, lat = variables["lon"].values, variables["lat"].values
+            return cls(True, _mean_direction(lon, lat), float(lon.min() + lon.max()) / 2, *plane)
         centre = (float(variables["x"].values.mean()), float(variables["y"].values.mean()))
-        unit = geodesy.km_per_unit(attributes.get("units", "km"))
-        return cls(False, centre, 0.0, projection, unit)
+        return cls(False, centre, 0.0, *plane)
 
     @property
     def crs(self) -> CRS | None:
@@ -58,6 +55,11 @@ class Frame:
     def names(self) -> tuple[str, str]:
         """The two coordinates that distances come from."""
         return ("lon", "lat") if self.geographic else ("x", "y")
+
+    @property
+    def units(self) -> str:
+        """The unit of x and y, as CF writes it."""
+        return {1.0: "km", 1e-3: "m"}.get(self.km_per_unit, f"{self.km_per_unit!r} km")
 
     def positions(self, places: Any) -> Floats:
         """(n, 3) km: east, north and up about the centre, or x, y and 0."""

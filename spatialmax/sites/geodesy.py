@@ -1,7 +1,9 @@
 """Coordinate reference systems, units of length and the ellipsoid, through pyproj."""
 
 import json
+import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
@@ -20,6 +22,8 @@ KM_PER_UNIT = {
     **dict.fromkeys(("us_survey_foot", "us_survey_feet"), 1.2 / 3937),
     **dict.fromkeys(("mi", "mile"), 1.609344),
 }
+_FALSE_ORIGIN = ("false_easting", "false_northing")
+_EARTH_GIRTH = 40_000  # km
 
 
 def km_per_unit(units: str) -> float:
@@ -49,10 +53,28 @@ def parse_crs(text: str) -> CRS:
         ) from None
 
 
-def crs_from_mapping(attributes: Mapping[str, Any]) -> CRS | None:
-    """The CRS of a CF grid mapping, or None if it is incomplete or of an unknown kind."""
+def crs_from_mapping(attributes: Mapping[str, Any], units: str | None = None) -> CRS | None:
+    """The CRS of a CF grid mapping, or None if it is incomplete or of an unknown kind.
+
+    CF gives the false origin in the ``units`` of x and y, where pyproj expects metres.
+    """
     plain = {key: np.asarray(value).tolist() for key, value in attributes.items()}
+    with suppress(InputError, TypeError, ValueError):
+        origin = {key: float(plain[key]) for key in _FALSE_ORIGIN if key in plain}
+        unit = km_per_unit(str(units or "m"))
+        # Some files have metres there all the same, which shows as an origin off the Earth.
+        if all(abs(value) * unit < _EARTH_GIRTH for value in origin.values()):
+            plain |= {key: value * (unit * 1000) for key, value in origin.items()}
     return _crs_from_json(json.dumps(plain, default=str))
+
+
+def crs_to_mapping(crs: CRS, units: str | None) -> dict[str, Any]:
+    """The attributes of a CF grid mapping for x and y in these ``units``."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of parameters that only the WKT can hold
+        attributes = crs.to_cf()
+    scale = crs_unit(crs) / km_per_unit(units) if units and crs.is_projected else 1
+    return attributes | {key: attributes[key] * scale for key in _FALSE_ORIGIN if key in attributes}
 
 
 @lru_cache(maxsize=32)

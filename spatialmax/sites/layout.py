@@ -11,16 +11,21 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from spatialmax.arrays import Booleans, Integers
-from spatialmax.sites.cleaning import as_text, clean_variable
+from spatialmax.errors import InputError
+from spatialmax.sites.cleaning import as_text, clean_variable, listing
 from spatialmax.sites.coordinates import (
     CF_ATTRIBUTES,
     Horizontal,
+    bounds_of,
+    in_radians,
     is_grid_mapping,
     mapping_variable,
 )
+from spatialmax.sites.times import find_time_dimension
 
 _LABEL_NAMES = ("site", "station", "station_id", "id", "location", "station_name")
 _MASK_NAMES = ("mask", "land_mask", "landmask")
+_SPARE_NAMES = ("band", "height", "level", "lev", "z", "depth", "surface")
 
 
 @dataclass(frozen=True)
@@ -38,16 +43,18 @@ class Layout:
         """The layout of ``data`` over ``dims``; ``known`` are its standard coordinates."""
         variables = {dim: clean_variable(data.variables[dim]) for dim in dims if dim in data.coords}
         for role, standard in known.items():
-            name = found.names.get(role, role)
+            name = found.names.get(role, f"true_{role}" if role in data.variables else role)
             own = data.variables[name] if role in found.names else standard
-            variable = clean_variable(own if own.dtype.kind in "fiu" else standard)
+            if own.dtype.kind not in "fiu" or in_radians(own):
+                own = standard
+            variable = clean_variable(own)
             variable.attrs |= {"units": "km"} | standard.attrs
             variable.attrs.pop("crs", None)
             variable.attrs.pop("axis", None)
             if name in dims:
                 variable.attrs["axis"] = "X" if role in ("lon", "x", "rlon") else "Y"
-            bounds = own.attrs.get("bounds", own.encoding.get("bounds"))
-            if bounds in data.variables and data.variables[bounds].ndim == own.ndim + 1:
+            bounds = bounds_of(own)
+            if bounds and bounds in data.variables and data.variables[bounds].ndim == own.ndim + 1:
                 variable.attrs["bounds"] = bounds
                 variables[bounds] = xr.Variable(data[bounds].dims, data[bounds].values)
             if not (role in ("x", "y") and "lon" in found.names and found.units is None):
@@ -128,6 +135,15 @@ def label_variable(data: xr.Dataset, dim: str) -> str | None:
     return next(iter(stated + own + usual), None)
 
 
+def require_distinct_labels(labels: NDArray[np.str_]) -> None:
+    distinct, counts = np.unique(labels, return_counts=True)
+    if (counts > 1).any():
+        raise InputError(
+            f"The station label {listing(map(repr, distinct[counts > 1].tolist()))} occurs more "
+            "than once: merge those records or rename them."
+        )
+
+
 def unmasked(data: xr.Dataset, layout: Layout) -> Booleans:
     """Cells that a variable named ``mask`` or ``land_mask`` does not switch off with 0 or NaN."""
     keep = np.ones(int(np.prod(layout.shape)), bool)
@@ -136,6 +152,14 @@ def unmasked(data: xr.Dataset, layout: Layout) -> Booleans:
         if is_mask and set(variable.dims) == set(layout.sizes):
             keep &= np.nan_to_num(layout.flatten(variable)) != 0
     return keep
+
+
+def without_spare_dimensions(data: xr.Dataset) -> xr.Dataset:
+    """Drop the single time, band or level that many files give a fixed field."""
+    time = find_time_dimension(data)
+    single = [dim for dim in data.dims if data.sizes[dim] == 1]
+    spare = [dim for dim in single if dim == time or str(dim).lower() in _SPARE_NAMES]
+    return data.squeeze(spare, drop=True)
 
 
 def without_stacking(data: xr.Dataset) -> xr.Dataset:

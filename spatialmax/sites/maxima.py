@@ -16,6 +16,7 @@ from spatialmax.sites.cleaning import (
     is_missing_code,
     listing,
 )
+from spatialmax.sites.completeness import computed, is_unreported, report
 from spatialmax.sites.coordinates import (
     Horizontal,
     as_dataset,
@@ -23,12 +24,19 @@ from spatialmax.sites.coordinates import (
     require_on_earth,
     standard_coordinates,
 )
-from spatialmax.sites.layout import Layout, label_variable, unmasked, without_stacking
+from spatialmax.sites.layout import (
+    Layout,
+    label_variable,
+    require_distinct_labels,
+    unmasked,
+    without_stacking,
+)
 from spatialmax.sites.times import as_years, find_time_dimension, holds_dates
 
-MAXIMUM_VALUES = 50_000_000
+MAXIMUM_VALUES = 20_000_000
 _SITE_NAMES = {"site", "sites", "station", "stations", "location", "point", "points", "id"}
 _TOLERATED_DISTORTION = 0.01
+_MOST_KM = 50_000
 
 
 def as_maxima(data: xr.Dataset | xr.DataArray | Floats) -> xr.Dataset:
@@ -52,8 +60,12 @@ def as_maxima(data: xr.Dataset | xr.DataArray | Floats) -> xr.Dataset:
         dataset = dataset.squeeze(extra)
     years = _years(dataset, time)
     require_size(name, main.size)
-    if main.chunks is not None:
-        dataset = dataset.compute()  # once, as maxima and dates may share a pass over the days
+    if main.chunks is not None:  # all at once, as maxima and dates share a pass over the days
+        usable = [k for k, v in dataset.variables.items() if set(v.dims) <= {time, *dims}]
+        dataset = dataset.copy()
+        dataset.update(computed(dataset[usable], progress=True, delay=2))
+    if is_unreported(dataset):
+        dataset = report(dataset)
     known = standard_coordinates(dataset, found)
     layout = Layout({dim: dataset.sizes[dim] for dim in dims}, {})
     if layout.is_grid:
@@ -176,12 +188,7 @@ def _labels(dataset: xr.Dataset, layout: Layout) -> Any:
     if name is None:
         return layout.labels(np.arange(np.prod(layout.shape)))
     labels = as_text(dataset.variables[name].values)
-    distinct, counts = np.unique(labels, return_counts=True)
-    if (counts > 1).any():
-        raise InputError(
-            f"The station label {listing(map(repr, distinct[counts > 1].tolist()))} occurs more "
-            "than once: merge those records or rename them."
-        )
+    require_distinct_labels(labels)
     return labels
 
 
@@ -199,7 +206,8 @@ def _occupied(
     if empty := int((~rows).sum()):
         parts.append(f"{empty} of {len(rows)} years ({listing(years[~rows])})")
     if parts:
-        message = f"Left out for having no values: {' and '.join(parts)}."
+        reason = "having no values" if wanted.all() else "being masked or having no values"
+        message = f"Left out for {reason}: {' and '.join(parts)}."
         warnings.warn(message, SpatialmaxWarning, stacklevel=3)
     return np.flatnonzero(rows), np.flatnonzero(cells)
 
@@ -210,7 +218,7 @@ def _require_plausible(values: Floats, years: Floats, labels: Any) -> None:
         row, column = np.argwhere(wrong)[0]
         raise InputError(
             f"Station {labels[column]} has the value {values[row, column]:g} in {years[row]}, "
-            "which cannot be a measurement: mark missing values as NaN."
+            "which cannot be a measurement: mark missing values as NaN (--missing CODE)."
         )
 
 
@@ -241,12 +249,8 @@ def _site_coordinates(
     known: dict[str, xr.Variable], found: Horizontal, layout: Layout, cells: Integers, labels: Any
 ) -> dict[str, xr.Variable]:
     values = {role: layout.flatten(variable)[cells] for role, variable in known.items()}
-    if (
-        "x" in values
-        and "lon" in values
-        and "lon" not in found.names
-        and _true_to_scale(values, found)
-    ):
+    derived = "x" in values and "lon" in values and "lon" not in found.names
+    if derived and _true_to_scale(values, found):
         del values["lon"], values["lat"]
     for role in ("lon", "lat") if "lon" in values else values:
         if not np.isfinite(values[role]).all():
@@ -257,9 +261,7 @@ def _site_coordinates(
     if "lon" in values:
         require_on_earth(values["lon"], values["lat"], lambda index: f"Station {labels[index]}")
         values["lon"] = geodesy.continuous_longitude(values["lon"])
-    elif (
-        "x" in values and found.units is None and max(map(np.max, np.abs([*values.values()]))) > 5e4
-    ):
+    elif "x" in values and found.units is None and np.abs([*values.values()]).max() > _MOST_KM:
         warnings.warn(
             "x and y are taken as km but look like metres: set their `units` attribute, or the "
             "range will be in the wrong unit.",

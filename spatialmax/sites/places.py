@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import or_
 from typing import Any
 
 import numpy as np
@@ -17,13 +18,22 @@ from spatialmax.sites.coordinates import (
     CF_ATTRIBUTES,
     Horizontal,
     as_dataset,
+    bounds_of,
     find_horizontal,
     is_grid_mapping,
     require_on_earth,
     standard_coordinates,
 )
 from spatialmax.sites.frame import Frame
-from spatialmax.sites.layout import Layout, label_variable, unmasked, without_stacking
+from spatialmax.sites.geodesy import parse_crs
+from spatialmax.sites.layout import (
+    Layout,
+    label_variable,
+    unmasked,
+    without_spare_dimensions,
+    without_stacking,
+)
+from spatialmax.sites.maxima import MAXIMUM_VALUES
 from spatialmax.sites.points import points_dataset
 from spatialmax.sites.times import find_time_dimension
 
@@ -54,13 +64,13 @@ class Places:
         """Places from maxima, an xarray object, a (Geo)DataFrame or a dict of arrays."""
         if not isinstance(at, Places):
             labelled = isinstance(at, xr.Dataset | xr.DataArray)
-            at = _from_dataset(as_dataset(at, "values") if labelled else points_dataset(at))
+            at = _from_dataset(as_dataset(at, "values") if labelled else points_dataset(at), frame)
         if frame is None or at.frame == frame:
             return at
         columns = {name: at.table[name].to_numpy() for name in at._coordinate_names}
         table = at.table.assign(**frame.adopt(columns, at.crs, at.units))
-        units = f"{frame.km_per_unit!r} km"
-        return replace(at, table=table, frame=frame, crs=frame.projection or at.crs, units=units)
+        crs = frame.projection or at.crs
+        return replace(at, table=table, frame=frame, crs=crs, units=frame.units)
 
     @property
     def _coordinate_names(self) -> list[str]:
@@ -118,12 +128,10 @@ class Places:
         return self.layout.attach(dataset)
 
 
-def _from_dataset(data: xr.Dataset) -> Places:
+def _from_dataset(data: xr.Dataset, frame: Frame | None) -> Places:
     data = without_stacking(data)
-    time = find_time_dimension(data)
-    single = [dim for dim in data.dims if data.sizes[dim] == 1]
-    if spare := [d for d in single if d == time or str(d).lower() in ("band", "height", "level")]:
-        data = data if "maxima" in data else data.squeeze(spare, drop=True)
+    if "maxima" not in data:
+        data = without_spare_dimensions(data)
     found = find_horizontal(data)
     if found.names and not found.dims:
         data = data.set_coords(list(found.names.values()))
@@ -131,7 +139,8 @@ def _from_dataset(data: xr.Dataset) -> Places:
             {name: ("site", [data[name].item()], data[name].attrs) for name in found.names.values()}
         )
         found = find_horizontal(data)
-    dims = _place_dimensions(data, found, time)
+    dims = place_dimensions(data, found)
+    found = _completed(found, frame)
     known = standard_coordinates(data, found)
     layout = Layout.of(data, found, known, dims)
     if not layout.is_grid:
@@ -155,11 +164,21 @@ def _from_dataset(data: xr.Dataset) -> Places:
     return _usable(places, data, found)
 
 
+def _completed(found: Horizontal, frame: Frame | None) -> Horizontal:
+    """Bare x and y are in the fit's own units and CRS, and the results should say so."""
+    if frame is None or set(found.names) != {"x", "y"} or found.crs is not None:
+        return found
+    crs = None if frame.projection is None else parse_crs(frame.projection)
+    return replace(found, crs=crs, units=found.units or frame.units)
+
+
 def _name(layout: Layout, cell: int) -> str:
     return f"Place {layout.labels(np.array([cell]))[0]}"
 
 
-def _place_dimensions(data: xr.Dataset, found: Horizontal, time: str | None) -> tuple[str, ...]:
+def place_dimensions(data: xr.Dataset, found: Horizontal) -> tuple[str, ...]:
+    """The one or two dimensions of the places, in the order of the data; refuses too many."""
+    time = find_time_dimension(data)
     dims = found.dims or tuple(str(dim) for dim in data.dims if dim != time)
     if not found.dims and "site" in dims:
         dims = ("site",)
@@ -202,14 +221,30 @@ def _usable(places: Places, data: xr.Dataset, found: Horizontal) -> Places:
             raise InputError(f"{name} has no valid coordinates: give them or leave it out.")
         return places
     keep = placed & unmasked(data, layout)
-    fields = [
-        str(name)
-        for name, variable in data.variables.items()
-        if set(variable.dims) == set(layout.sizes) and name in table
-        and name not in found.names.values()
-    ]  # fmt: skip
-    if fields:
-        keep &= (table[fields].notna() & (table[fields] != "")).any(axis=1).to_numpy()
+    if fields := _fields(data, tuple(layout.sizes), found):
+        columns = table[[name for name in fields if name in table]]
+        keep &= (columns.notna() & (columns != "")).any(axis=1).to_numpy() | columns.empty
+    elif (present := where_ever_present(data, tuple(layout.sizes))) is not None:
+        keep &= layout.flatten(present)
     if not keep.any():
         raise InputError("Every cell of the grid is masked or missing: check its variables.")
     return places if keep.all() else places.where(keep)
+
+
+def _fields(data: xr.Dataset, dims: tuple[str, ...], found: Horizontal) -> list[str]:
+    """The variables that have one value in each cell, coordinates aside."""
+    whole = [str(name) for name, v in data.variables.items() if set(v.dims) == set(dims)]
+    return [name for name in whole if name not in found.names.values()]
+
+
+def where_ever_present(data: xr.Dataset, dims: tuple[str, ...]) -> xr.Variable | None:
+    """The mask of a grid that has only time series, if they are few enough to look through."""
+    bounds = set(map(bounds_of, data.variables.values()))
+    series = [data.variables[name] for name in data.data_vars if name not in bounds]
+    series = [variable for variable in series if set(dims) < set(variable.dims)]
+    if _fields(data, dims, find_horizontal(data)):
+        return None
+    if not 0 < sum(variable.size for variable in series) <= MAXIMUM_VALUES:
+        return None
+    present = [v.compute().notnull().any([d for d in v.dims if d not in dims]) for v in series]
+    return reduce(or_, present)

@@ -5,14 +5,17 @@ import numpy as np
 from spatialmax.arrays import Floats, Integers
 from spatialmax.errors import InputError
 
+_SHORT_RECORD = 0.75  # of the median record
 
-def choose_subset(positions: Floats, size: int) -> Integers:
+
+def choose_subset(positions: Floats, size: int, years: Integers | None = None) -> Integers:
     """Sorted indices of ``size`` sites that have both near and far pairs.
 
     Far pairs tell the range; near ones tell the nugget and the smoothness. Half the sites are
     spread out, each as far as possible from those before it. The others are their companions,
     at distances that rise geometrically from the nearest neighbour's to half the spacing of the
-    spread sites. No randomness is used.
+    spread sites. No randomness is used. Given how many ``years`` each site has a value for, short
+    records are passed over, since a pair tells little without years in common.
 
     >>> line = np.column_stack([np.arange(100.0), np.zeros(100), np.zeros(100)])
     >>> choose_subset(line, 4).tolist()
@@ -22,6 +25,10 @@ def choose_subset(positions: Floats, size: int) -> Integers:
         raise InputError(f"Dependence needs at least 2 sites, not {size}: ask for more.")
     if size >= len(positions):
         return np.arange(len(positions))
+    if years is not None:
+        enough = min(_SHORT_RECORD * np.median(years), np.sort(years)[-size])
+        usable = np.flatnonzero(years >= enough)
+        return usable[choose_subset(positions[usable], size)]
     anchors, spacing = _spread(positions, (size + 1) // 2)
     free = np.ones(len(positions), bool)
     free[anchors] = False

@@ -1,5 +1,6 @@
 """The time axis: finding it, and turning it into years."""
 
+import re
 import warnings
 from typing import Any
 
@@ -41,6 +42,16 @@ def find_time_dimension(data: xr.Dataset | xr.DataArray) -> str | None:
     return None
 
 
+def mid_interval(axis: xr.Variable, bounds: xr.Variable | None) -> xr.Variable:
+    """Times that mark the end of their interval would fall into the next day: centre them."""
+    if bounds is None or bounds.shape != (axis.size, 2):
+        return axis
+    start, end = bounds.values.T
+    if not np.array_equal(end, axis.values):
+        return axis
+    return xr.Variable(axis.dims, start + (end - start) / 2, axis.attrs)
+
+
 def as_years(axis: xr.Variable) -> Floats:
     """Whole years, or decimal years where blocks are shorter than a year."""
     if " since " in str(axis.attrs.get("units", "")):
@@ -53,7 +64,10 @@ def as_years(axis: xr.Variable) -> Floats:
         try:
             years = axis.values.astype(float)
         except (TypeError, ValueError):
-            years = _years_of_dates(_parse_dates(axis))
+            years = _years_of_dates(_parse_dates(axis, as_text(axis.values)))
+        if years.size and ((years > 1e7) & (years < 1e8)).all():  # 20240131 is a date
+            texts = [f"{n // 10000}-{n // 100 % 100:02}-{n % 100:02}" for n in years.astype(int)]
+            years = _years_of_dates(_parse_dates(axis, texts))
     if (years == np.round(years)).all():
         years = years.astype(np.int64)
     distinct, counts = np.unique(years, return_counts=True)
@@ -65,9 +79,9 @@ def as_years(axis: xr.Variable) -> Floats:
     return years
 
 
-def _parse_dates(axis: xr.Variable) -> xr.Variable:
+def _parse_dates(axis: xr.Variable, texts: Any) -> xr.Variable:
     try:
-        return xr.Variable(axis.dims, as_text(axis.values).astype("datetime64[s]"))
+        return xr.Variable(axis.dims, np.array(texts, "datetime64[s]"))
     except ValueError:
         raise InputError(
             f"The labels {listing(axis.values, 3)} of {axis.dims[0]} are not years: "
@@ -115,7 +129,7 @@ def _day_number(text: str, calendar: str) -> Any:
     if not text:
         return np.nan
     try:
-        year, month, day = map(int, text[:10].split("-"))
+        year, month, day = map(int, re.split("[-T ]", text)[:3])
         date = cftime.datetime(year, month, day, calendar=calendar)
     except ValueError:
         raise InputError(
