@@ -32,6 +32,7 @@ _EXPORTS = {
     "results.fit": ["Fit", "open_fit"],
     "results.bayes_factors": ["bayes_factor"],
     "results.comparison": ["compare"],
+    "report": ["write_report"],
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 

@@ -15,7 +15,8 @@ from spatialmax.plot.projection import Projection, Window, wrap
 from spatialmax.plot.style import FAINT, GREY
 from spatialmax.sites.outlines import countries_within
 
-_SEA, _LAND, _COAST = "#eef4f8", "#e6e4df", "#3d464e"
+SEA, LAND, _COAST = "#eef4f8", "#e6e4df", "#3d464e"
+_LABEL_INCHES = 0.5
 _GRATICULE_STEPS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 20, 30, 60)
 
 
@@ -54,8 +55,10 @@ class Basemap:
         """From longitude and latitude, if those are what the map is of, to the plane."""
         return (x, y) if self.projection is None else self.projection.forward(x, y)
 
-    def draw(self, axes: Axes, *, label_left: bool = True, label_bottom: bool = True) -> None:
-        """Data go between the land (z-order 0) and the lines (2 to 3)."""
+    def draw(
+        self, axes: Axes, *, inches: float, label_left: bool = True, label_bottom: bool = True
+    ) -> None:
+        """On axes so many inches wide. Data go between the land (z-order 0) and the lines (2)."""
         window = self.window
         axes.set(xlim=(window.left, window.right), ylim=(window.bottom, window.top), aspect="equal")
         axes.spines[:].set_visible(True)
@@ -69,25 +72,26 @@ class Basemap:
             return
         self._draw_sea(axes, self.projection)
         if not self.land.is_empty:
-            axes.add_artist(PathPatch(path_of(self.land), color=_LAND, linewidth=0, zorder=0))
+            axes.add_artist(PathPatch(path_of(self.land), color=LAND, linewidth=0, zorder=0))
         weight = 0.55 if self.projection.world else 1.0
         for shape, colour, width in ((self.borders, GREY, 0.45), (self.coasts, _COAST, 0.5)):
             lines = [shapely.get_coordinates(line) for line in _pieces(shape)]
             axes.add_artist(
                 LineCollection(lines, colors=colour, linewidths=weight * width, zorder=3)
             )
-        self._draw_graticule(axes, self.projection)
+        self._draw_graticule(axes, self.projection, max(0.13, _LABEL_INCHES / inches))
 
     def _draw_sea(self, axes: Axes, projection: Projection) -> None:
         if not projection.world:
-            axes.set_facecolor(_SEA)
+            axes.set_facecolor(SEA)
             return
         globe = shapely.box(*projection.geographic_bounds(self.window))
         outline = path_of(_project(globe, projection, self.window))
-        axes.add_artist(PathPatch(outline, color=_SEA, linewidth=0, zorder=-1))
+        axes.add_artist(PathPatch(outline, color=SEA, linewidth=0, zorder=-1))
         axes.add_artist(PathPatch(outline, fill=False, color=GREY, linewidth=0.6, zorder=3))
 
-    def _draw_graticule(self, axes: Axes, projection: Projection) -> None:
+    def _draw_graticule(self, axes: Axes, projection: Projection, apart: float) -> None:
+        """Labels of meridians lie ``apart`` by at least this share of the width."""
         window = self.window
         west, south, east, north = projection.geographic_bounds(window)
         along = np.linspace(0, 1, 361)
@@ -109,7 +113,7 @@ class Basemap:
         }
         lines = [np.column_stack(line) for line in (*meridians.values(), *parallels.values())]
         axes.add_artist(LineCollection(lines, colors=GREY, linewidths=0.3, alpha=0.5, zorder=2))
-        bottom = _crossings(meridians, window.bottom, window.left, window.right, 0.13)
+        bottom = _crossings(meridians, window.bottom, window.left, window.right, apart)
         turned = {label: (y, x) for label, (x, y) in parallels.items()}
         left = _crossings(turned, window.left, window.bottom, window.top, 0.06)
         if projection.world:

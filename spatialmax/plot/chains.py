@@ -11,7 +11,7 @@ from scipy.signal import fftconvolve
 from spatialmax.arrays import Floats
 from spatialmax.errors import InputError
 from spatialmax.inference.diagnostics import ESS_LIMIT, R_HAT_LIMIT, flatten
-from spatialmax.plot import style
+from spatialmax.plot import layout, style
 from spatialmax.plot.selection import require_fit
 from spatialmax.results.fit import Fit
 
@@ -31,7 +31,7 @@ def traces(fit: Fit, *, parameters: str | Sequence[str] | None = None) -> Figure
         sm.plot.traces(fit, parameters=["range", "location_coef"])
     """
     draws, note = choose_parameters(fit, parameters)
-    figure, panels = style.panels(len(draws), height=1.55)
+    figure, panels = layout.panels(len(draws), height=1.55)
     for axes, (label, chains) in zip(panels, draws.items(), strict=True):
         steps = np.arange(0, chains.shape[1], -(-chains.shape[1] // _MOST_POINTS))
         for number, chain in enumerate(chains):
@@ -41,7 +41,7 @@ def traces(fit: Fit, *, parameters: str | Sequence[str] | None = None) -> Figure
         if np.isfinite(r_hat):
             _remark(axes, f"R-hat {r_hat:.3f}", r_hat > R_HAT_LIMIT)
         axes.margins(x=0, y=0.16)
-    style.label_panels(figure, f"Traces{note}", "Draw after warm-up", "", _chain_legend(fit))
+    layout.label_panels(figure, f"Traces{note}", "Draw after warm-up", "", _chain_legend(fit))
     return figure
 
 
@@ -59,7 +59,7 @@ def autocorrelation(fit: Fit, *, parameters: str | Sequence[str] | None = None) 
     curves = {label: chain_autocorrelation(chains) for label, chains in draws.items()}
     memory = max(int(np.argmax(np.append(c.mean(axis=0), 0) < 0.05)) for c in curves.values())
     lags = min(max(20, 2 * memory), max(fit.posterior.sizes["draw"] // 2, 1))
-    figure, panels = style.panels(len(draws), height=1.4)
+    figure, panels = layout.panels(len(draws), height=1.4)
     for axes, (label, chains) in zip(panels, curves.items(), strict=True):
         axes.axhline(0, color=style.GREY, linewidth=0.6)
         for number, chain in enumerate(chains):
@@ -70,7 +70,7 @@ def autocorrelation(fit: Fit, *, parameters: str | Sequence[str] | None = None) 
             _remark(axes, f"{size:,.0f} effective draws", size < ESS_LIMIT)
         axes.set(xlim=(0, lags), ylim=(min(-0.2, chains[:, : lags + 1].min()), 1.05))
         axes.set_yticks([0, 0.5, 1])
-    style.label_panels(figure, f"Autocorrelation{note}", "Lag (draws)", "", _chain_legend(fit))
+    layout.label_panels(figure, f"Autocorrelation{note}", "Lag (draws)", "", _chain_legend(fit))
     return figure
 
 
@@ -114,8 +114,8 @@ def _named(draws: dict[str, Floats], names: Sequence[str]) -> dict[str, Floats]:
             known = ", ".join(dict.fromkeys(label.partition("[")[0] for label in draws))
             raise InputError(f"The fit has no parameter '{name}': choose among {known}.")
         chosen |= {label: draws[label] for label in found}
-    if not 0 < len(chosen) <= style.MOST_PANELS:
-        raise InputError(f"Choose 1 to {style.MOST_PANELS} parameters, not {len(chosen)}.")
+    if not 0 < len(chosen) <= layout.MOST_PANELS:
+        raise InputError(f"Choose 1 to {layout.MOST_PANELS} parameters, not {len(chosen)}.")
     return chosen
 
 

@@ -37,7 +37,8 @@ class Scale:
             step = limits[1] - limits[0]
             inner = limits[(limits > low + step / 4) & (limits < high - step / 4)]
             limits = np.array([low, *inner, high])
-        below, above = least < limits[0], most > limits[-1]
+        slack = 1e-9 * (limits[-1] - limits[0])
+        below, above = least < limits[0] - slack, most > limits[-1] + slack
         extend = ("neither", "min", "max", "both")[int(below) + 2 * int(above)]
         if isinstance(palette, str) and palette not in mpl.colormaps:
             raise InputError(f"Matplotlib has no colour map '{palette}': try 'viridis'.")

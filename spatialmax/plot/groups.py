@@ -1,5 +1,6 @@
 """The fitted dependence against that of more than two stations at once."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,14 +9,19 @@ from matplotlib.figure import Figure
 
 from spatialmax.arrays import Floats, Integers
 from spatialmax.errors import InputError
-from spatialmax.plot import style
-from spatialmax.plot.selection import require_fit, site_indices, site_title, spread_out
+from spatialmax.plot import layout, style
+from spatialmax.plot.selection import (
+    distributions_at,
+    require_fit,
+    site_indices,
+    site_title,
+    spread_out,
+)
 from spatialmax.plot.stations import draw_quantiles, label_quantiles
-from spatialmax.results.draws import distribution_of, select_draws
 from spatialmax.results.fit import Fit
 from spatialmax.results.residuals import Residuals
 
-_DRAWS, _RECORDS_A_DRAW = 50, 6
+_DRAWS, _RECORDS = 40, 240
 _LARGEST_DEFAULT, _MOST_SITES = 60, 300
 
 
@@ -34,16 +40,16 @@ def group_maxima(fit: Fit, *, groups: Mapping[str, Sequence[Any]] | None = None)
     require_fit(fit)
     if groups is None:
         members = default_groups(fit)
-    elif isinstance(groups, Mapping) and 0 < len(groups) <= style.MOST_PANELS:
+    elif isinstance(groups, Mapping) and 0 < len(groups) <= layout.MOST_PANELS:
         members = {str(title): site_indices(fit, sites) for title, sites in groups.items()}
     else:
         raise InputError(
-            f"Give 1 to {style.MOST_PANELS} groups as a dict, such as {{'coast': ['A', 'B']}}."
+            f"Give 1 to {layout.MOST_PANELS} groups as a dict, such as {{'coast': ['A', 'B']}}."
         )
     sites = np.unique(np.concatenate(list(members.values())))
     observed = Residuals.of(fit).values[:, sites]
     simulated = np.where(np.isnan(observed), np.nan, _simulated_records(fit, sites))
-    figure, panels = style.panels(len(members), columns=3, height=2.1, width=3.0)
+    figure, panels = layout.panels(len(members), columns=3, height=2.1, width=3.0)
     for axes, (title, group) in zip(panels, members.items(), strict=True):
         columns = np.searchsorted(sites, group)
         years = np.isfinite(observed[:, columns]).any(axis=1)
@@ -80,22 +86,8 @@ def _simulated_records(fit: Fit, sites: Integers) -> Floats:
     """Over (record, year, site), on the unit Gumbel scale."""
     if len(sites) > _MOST_SITES:
         raise InputError(f"The groups hold {len(sites)} stations: choose at most {_MOST_SITES}.")
-    positions, columns = None, np.arange(len(sites))
-    if fit.dependence.spatial and fit._positions is not None:
-        positions = fit._positions[sites]
-    elif np.isin(sites, fit._dependence_sites).all():
-        columns = np.array([list(fit._dependence_sites).index(site) for site in sites])
-    else:
-        raise InputError(
-            "This model is not spatial, so it knows only the sites that its dependence was "
-            "fitted on: make the groups of those."
-        )
-    draws, rng = select_draws(fit, _DRAWS), np.random.default_rng(0)
-    years = fit.data.sizes["year"]
-    fields = [
-        distribution_of(fit, draws.isel(sample=index), positions).simulate(
-            _RECORDS_A_DRAW * years, seed=rng
-        )
-        for index in range(draws.sizes["sample"])
-    ]
-    return np.log(np.concatenate(fields)[:, columns]).reshape(-1, years, len(sites))
+    rng, years = np.random.default_rng(0), fit.data.sizes["year"]
+    distributions = distributions_at(fit, sites, _DRAWS)
+    length = years * math.ceil(_RECORDS / len(distributions))
+    fields = [distribution.simulate(length, seed=rng) for distribution in distributions]
+    return np.log(np.concatenate(fields)).reshape(-1, years, len(sites))

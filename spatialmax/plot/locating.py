@@ -34,7 +34,7 @@ class Locations:
                     choice = f".sel({dim}={array[dim].values[-1]:g})"
                 raise InputError(
                     f"'{array.name}' has {array.sizes[dim]} values of '{dim}' at each place, "
-                    f"and a map shows one: choose it, as with {choice}."
+                    f"and a map shows one: choose it, as with {choice}, or give by='{dim}'."
                 )
         values = np.asarray(array.squeeze(others).transpose(*self.dims), dtype=float).ravel()
         return values if self.placed is None else values[self.placed]
@@ -61,9 +61,9 @@ def locate(dataset: xr.Dataset, name: str) -> Locations:
     return Locations(x[placed], y[placed], geographic, dims, placed.ravel(), units)
 
 
-def stations_of(dataset: xr.Dataset, where: Locations) -> Locations | None:
-    """The stations that a result of ours carries, in the coordinates of ``where``."""
-    names = ("station_lon", "station_lat") if where.geographic else ("station_x", "station_y")
+def marks_of(dataset: xr.Dataset, where: Locations, kind: str) -> Locations | None:
+    """The places that a result of ours names in attributes such as ``station_lon``."""
+    names = [f"{kind}_{axis}" for axis in (("lon", "lat") if where.geographic else ("x", "y"))]
     if not all(name in dataset.attrs for name in names):
         return None
     units = dataset.attrs.get("station_units", where.units)

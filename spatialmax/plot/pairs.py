@@ -10,9 +10,8 @@ from scipy.stats import rankdata
 
 from spatialmax.arrays import Floats, Integers
 from spatialmax.errors import InputError
-from spatialmax.plot import style
-from spatialmax.plot.selection import require_fit
-from spatialmax.results.draws import distribution_of, select_draws
+from spatialmax.plot import layout, style
+from spatialmax.plot.selection import distributions_at, require_fit
 from spatialmax.results.fit import Fit
 from spatialmax.results.residuals import FEWEST_YEARS, Residuals
 
@@ -35,6 +34,8 @@ class Pairs:
     @classmethod
     def of(cls, fit: Fit) -> "Pairs":
         fitted_on = fit._dependence_sites
+        if len(fitted_on) < 2:
+            raise InputError("One station makes no pair: fit two or more to see this picture.")
         kept = np.unique(np.linspace(0, len(fitted_on) - 1, _MOST_SITES).round().astype(int))
         first, second = np.triu_indices(len(kept), 1)
         values = Residuals.of(fit).values[:, fitted_on[kept]]
@@ -45,12 +46,9 @@ class Pairs:
                 "cannot be estimated: use longer records."
             )
         first, second = first[usable], second[usable]
-        draws = select_draws(fit, _DRAWS)
         fitted = [
-            distribution_of(fit, draws.isel(sample=index)).extremal_coefficients()[
-                kept[first], kept[second]
-            ]
-            for index in range(draws.sizes["sample"])
+            distribution.extremal_coefficients()[first, second]
+            for distribution in distributions_at(fit, fitted_on[kept], _DRAWS)
         ]
         positions = fit._positions
         distances = None if positions is None else pdist(positions[fitted_on[kept]])[usable]
@@ -81,7 +79,7 @@ def extremal_coefficients(fit: Fit) -> Figure:
     order = np.argsort(across, kind="stable")
     count = int(np.clip(len(order) // 12, 1, _MOST_BINS)) if np.ptp(across) > 1e-9 else 1
     bins = np.array_split(order, count)
-    figure = style.new_figure(7.4, 3.9)
+    figure = layout.new_figure(7.4, 3.9)
     axes = figure.add_subplot()
     size = float(np.clip(6000 / len(order), 4, 20))
     axes.scatter(
@@ -99,7 +97,7 @@ def extremal_coefficients(fit: Fit) -> Figure:
     axes.set_ylim(0.96, float(np.clip(pairs.empirical.max() + 0.03, 2.1, 2.5)))
     axes.set_xlim((0.96, 2.04) if pairs.distances is None else (0, 1.02 * max(across.max(), 1e-9)))
     total = fit.data.sizes["site"]
-    style.label_panels(
+    layout.label_panels(
         figure,
         "Extremal coefficients" + f": {pairs.sites} of {total:,} sites" * (pairs.sites < total),
         "Fitted extremal coefficient" if pairs.distances is None else "Distance (km)",

@@ -15,7 +15,7 @@ from scipy.interpolate import PchipInterpolator
 from spatialmax.arrays import Floats
 from spatialmax.inference.diagnostics import flatten
 from spatialmax.parameters import Prior
-from spatialmax.plot import style
+from spatialmax.plot import layout, style
 from spatialmax.plot.chains import choose_parameters, name_panel
 from spatialmax.results.fit import Fit
 
@@ -70,7 +70,7 @@ def prior_posterior(fit: Fit, *, parameters: str | Sequence[str] | None = None) 
     """
     draws, note = choose_parameters(fit, parameters)
     shapes = prior_shapes(fit, list(draws))
-    figure, panels = style.panels(len(draws), height=1.4)
+    figure, panels = layout.panels(len(draws), height=1.4)
     for axes, (label, chains) in zip(panels, draws.items(), strict=True):
         _draw(axes, chains.ravel(), shapes.get(label))
         name_panel(axes, label)
@@ -78,13 +78,15 @@ def prior_posterior(fit: Fit, *, parameters: str | Sequence[str] | None = None) 
         Patch(color=style.BLUE, alpha=0.75, linewidth=0, label="Posterior"),
         Line2D([], [], color=style.ORANGE, label="Prior (each scaled to its own peak)"),
     ]
-    style.label_panels(figure, f"Prior and posterior{note}", "", "", handles)
+    layout.label_panels(figure, f"Prior and posterior{note}", "", "", handles)
     return figure
 
 
 def prior_shapes(fit: Fit, labels: list[str]) -> dict[str, PriorShape]:
     priors = fit._model.priors
-    shapes = {label: PriorShape.of(priors[label]) for label in labels if label in priors}
+    names = {label: label.partition("[")[0] for label in labels}
+    own = {name: PriorShape.of(priors[name]) for name in priors.keys() & names.values()}
+    shapes = {label: own[name] for label, name in names.items() if name in own}
     if fit._predictor is not None and len(shapes) < len(labels):
         surfaces = fit.margins.bind(fit.data, fit._positions, minima=fit.minima)
         drawn = flatten(xr.Dataset(surfaces.prior_draws(_PRIOR_DRAWS, np.random.default_rng(0))))

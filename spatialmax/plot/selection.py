@@ -7,7 +7,8 @@ import numpy as np
 
 from spatialmax.arrays import Floats, Integers
 from spatialmax.errors import InputError
-from spatialmax.plot import style
+from spatialmax.plot import layout, style
+from spatialmax.results.draws import distribution_of, select_draws
 from spatialmax.results.fit import Fit
 
 DEFAULT_SITES, WORST_SITES = 12, 4
@@ -21,10 +22,18 @@ def require_fit(fit: Any) -> None:
         )
 
 
+def require_coordinates(fit: Fit) -> None:
+    require_fit(fit)
+    if fit._frame is None:
+        raise InputError(
+            "The data have no coordinates, so there is no map: give lon and lat, or x and y."
+        )
+
+
 def site_indices(fit: Fit, sites: Any) -> Integers:
     """The positions of stations given by label or by name."""
     labels = [str(label) for label in fit.data["site"].values]
-    names = [str(name) for name in fit.data["name"].values] if "name" in fit.data.coords else []
+    names = site_names(fit)
     indices = []
     for site in map(str, np.ravel(sites)):
         if site not in labels and names.count(site) != 1:
@@ -43,8 +52,8 @@ def choose_sites(fit: Fit, sites: Sequence[Any] | None, residuals: Floats) -> tu
     count = residuals.shape[1]
     if sites is not None:
         chosen = site_indices(fit, sites)
-        if len(chosen) > style.MOST_PANELS:
-            raise InputError(f"Choose at most {style.MOST_PANELS} stations, not {len(chosen)}.")
+        if len(chosen) > layout.MOST_PANELS:
+            raise InputError(f"Choose at most {layout.MOST_PANELS} stations, not {len(chosen)}.")
         return chosen, ""
     if count <= DEFAULT_SITES:
         return np.arange(count), ""
@@ -72,13 +81,35 @@ def spread_out(positions: Floats | None, count: int, size: int, start: list[int]
     return np.array(chosen)
 
 
-def site_title(fit: Fit, index: int, length: int = 26) -> str:
-    """The label, with the name if the installed fonts can draw it, or with a cell's place."""
-    site = fit.data.isel(site=index)
-    label = str(site["site"].item())
-    name = str(site["name"].item()) if "name" in site.coords else ""
-    if "grid_cell" in site.coords and "lon" in site.coords:
-        name = f"({float(site['lon']):.2f}°, {float(site['lat']):.2f}°)"
-    if not style.can_draw(label):
-        label = f"site {index}"
-    return style.shorten(f"{label} {name}" if name != label and style.can_draw(name) else label, length)
+def site_names(fit: Fit) -> list[str]:
+    """What each site is called beside its label: a name, a grid cell's place, or nothing."""
+    data = fit.data
+    if "grid_cell" in data.coords and "lon" in data.coords:
+        places = zip(data["lon"].values, data["lat"].values, strict=True)
+        return [f"({lon:.2f}°, {lat:.2f}°)" for lon, lat in places]
+    if "name" not in data.coords or data["name"].dims != ("site",):
+        return [""] * data.sizes["site"]
+    names = zip(data["name"].values, data["site"].values, strict=True)
+    return ["" if name == label else str(name) for name, label in names]
+
+
+def site_title(fit: Fit, index: int, length: int = 28) -> str:
+    """The label and the name, as far as the installed fonts can draw them."""
+    parts = str(fit.data["site"].values[index]), site_names(fit)[index]
+    drawable = " ".join(part for part in parts if style.can_draw(part)).strip()
+    return style.shorten(drawable or f"Site number {index + 1}", length)
+
+
+def distributions_at(fit: Fit, sites: Integers, count: int) -> list[Any]:
+    """The dependence of these sites, in this order, under ``count`` posterior draws."""
+    draws = select_draws(fit, count)
+    each = [draws.isel(sample=index) for index in range(draws.sizes["sample"])]
+    if fit.dependence.spatial and fit._positions is not None:
+        return [distribution_of(fit, draw, fit._positions[sites]) for draw in each]
+    if not np.isin(sites, fit._dependence_sites).all():
+        raise InputError(
+            "This model is not spatial, so it knows only the sites that its dependence was "
+            "fitted on: choose among those."
+        )
+    columns = [list(fit._dependence_sites).index(site) for site in sites]
+    return [distribution_of(fit, draw).marginal(columns) for draw in each]

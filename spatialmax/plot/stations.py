@@ -1,6 +1,6 @@
 """The fitted margins against each station's own record."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,11 @@ from scipy import stats
 
 from spatialmax.arrays import Floats, Integers
 from spatialmax.margins.gev import GEVParameters
-from spatialmax.plot import style
+from spatialmax.plot import layout, style
 from spatialmax.plot.selection import choose_sites, require_fit, site_title
+from spatialmax.plot.subject import failure_note
 from spatialmax.results import draws as posterior
+from spatialmax.results.export import check_attributes
 from spatialmax.results.fit import Fit
 from spatialmax.results.residuals import Residuals
 
@@ -26,13 +28,18 @@ _DOTS: dict[str, Any] = {"marker": "o", "markersize": 2.6, "markeredgewidth": 0,
 
 @style.styled
 def return_levels(
-    fit: Fit, *, sites: Sequence[Any] | None = None, year: float | None = None
+    fit: Fit,
+    *,
+    sites: Sequence[Any] | None = None,
+    year: float | None = None,
+    covariates: Mapping[str, float] | None = None,
 ) -> Figure:
     """Each station's fitted return levels and 95 % credible band, with its record.
 
     Under a trend the curve is that of ``year`` (by default the last), and each value y of year t
     is carried there as G_year⁻¹(G_t(y)). Dashed lines hold 95 % of the records that the fit
     predicts, point by point. ``sites`` are labels or names; by default 12, the worst fitted first.
+    ``covariates`` is as in `Fit.return_levels`.
 
     Example::
 
@@ -42,10 +49,17 @@ def return_levels(
     residuals = Residuals.of(fit)
     chosen, note = choose_sites(fit, sites, residuals.values)
     year = posterior.resolve_year(fit, year)
+    places = posterior.places_for(fit, None).take(chosen)
     draws = posterior.select_draws(fit, _DRAWS)
-    fitted = _margins(fit, draws, chosen, year)
-    records = carried_records(fit, residuals, chosen, year)
-    figure, panels = style.panels(len(chosen))
+    centre = posterior.select_draws(fit, None).mean("sample").expand_dims("sample")
+    fitted, typical = (
+        posterior.margins_at(
+            fit, some, places, year, np.random.default_rng(0), covariates=covariates
+        )
+        for some in (draws, centre)
+    )
+    records = carried_records(fit, residuals.margins, chosen, typical)
+    figure, panels = layout.panels(len(chosen))
     for column, (axes, site) in enumerate(zip(panels, chosen, strict=True)):
         _draw_levels(axes, _column(fitted, column), records[:, column])
         style.write(axes.set_title, site_title(fit, site), size=8.5)
@@ -58,12 +72,13 @@ def return_levels(
         Line2D([], [], color=style.INK, **_DOTS, label="Record" + f", carried to {year:g}" * trend),
         Line2D([], [], color=style.GREY, linestyle="--", linewidth=0.8, label="95 % of records"),
     ]
-    style.label_panels(
+    layout.label_panels(
         figure,
         "Return levels" + " of minima" * fit.minima + f" in {year:g}" * trend + note,
         f"Return period ({'blocks' if posterior.has_short_blocks(fit) else 'years'})",
         style.with_units("Return level", residuals.units),
         handles,
+        failure_note(check_attributes(fit.check()), "these levels"),
     )
     return figure
 
@@ -83,7 +98,7 @@ def quantiles(fit: Fit, *, sites: Sequence[Any] | None = None) -> Figure:
     require_fit(fit)
     residuals = Residuals.of(fit)
     chosen, note = choose_sites(fit, sites, residuals.values)
-    figure, panels = style.panels(len(chosen))
+    figure, panels = layout.panels(len(chosen))
     for axes, site in zip(panels, chosen, strict=True):
         values = residuals.values[:, site]
         ordered = np.sort(values[np.isfinite(values)])
@@ -118,26 +133,21 @@ def label_quantiles(figure: Figure, fit: Fit, title: str) -> None:
         Line2D([], [], color=style.ORANGE, **_DOTS, label="Outside the band"),
     ]
     scale = "unit Gumbel scale" + "; lowest values at the right" * fit.minima
-    style.label_panels(figure, title, f"Model quantile ({scale})", "Observed quantile", handles)
+    layout.label_panels(figure, title, f"Model quantile ({scale})", "Observed quantile", handles)
 
 
-def carried_records(fit: Fit, residuals: Residuals, chosen: Integers, year: float) -> Floats:
-    """The stations' values over (year, site), moved to the climate of one year."""
+def carried_records(
+    fit: Fit, own: GEVParameters, chosen: Integers, target: GEVParameters
+) -> Floats:
+    """Some stations' values over (year, site), moved from their ``own`` years to one climate."""
     observed = fit.data["maxima"].values
     if not posterior.varies_by_year(fit):
         return observed[:, chosen]
-    centre = posterior.select_draws(fit, None).mean("sample").expand_dims("sample")
-    target, own = _margins(fit, centre, chosen, year), residuals.margins
     gumbel = own.to_gumbel(observed[None])[0][:, chosen]
     # A value outside the fitted support has no quantile: it keeps its distance in scales.
     reduced = ((observed - own.location) / own.scale)[0][:, chosen]
     exact = target.from_gumbel(np.where(np.isfinite(gumbel), gumbel, 0.0))
     return np.where(np.isfinite(gumbel), exact, target.location + target.scale * reduced)
-
-
-def _margins(fit: Fit, draws: Any, chosen: Integers, year: float) -> GEVParameters:
-    places = posterior.places_for(fit, None).take(chosen)
-    return posterior.margins_at(fit, draws, places, year, np.random.default_rng(0))
 
 
 def _column(gev: GEVParameters, column: int) -> GEVParameters:

@@ -1,6 +1,5 @@
 """The look that all pictures share, and users' text made safe to draw."""
 
-import math
 import textwrap
 import unicodedata
 from collections.abc import Callable
@@ -10,8 +9,6 @@ from typing import Any, ParamSpec, TypeVar
 import matplotlib as mpl
 import matplotlib.pyplot as plt
 from matplotlib import font_manager
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 INK = "#22282e"
 GREY = "#66707a"
@@ -22,8 +19,6 @@ ORANGE = "#d1620f"
 RED = "#b3261e"
 # Okabe and Ito's colours, which stay distinct for colour-blind readers.
 PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#f0e442", "#555555")
-
-MOST_PANELS = 60
 
 _FONT = "DejaVu Sans"
 _SETTINGS: dict[Any, Any] = {
@@ -78,41 +73,6 @@ def styled(draw: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]
             raise
 
     return in_style
-
-
-def new_figure(width: float, height: float) -> Figure:
-    return plt.figure(figsize=(width, height), dpi=150, layout="constrained")
-
-
-def panels(count: int, columns: int = 4, height: float = 1.9, width: float = 2.3) -> tuple[Figure, list[Axes]]:
-    """A figure of ``count`` small panels, in rows as even as they can be."""
-    rows = math.ceil(count / columns)
-    columns = math.ceil(count / rows)
-    width = max(width * columns, 6.4)
-    figure = new_figure(width, rows * height * (1.7 if count == 1 else 1) + 0.35)
-    return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
-
-
-def label_panels(figure: Figure, title: str, across: str, up: str, handles: list[Any]) -> None:
-    """One title, one pair of axis labels and one legend for all the panels."""
-    inches, height = figure.get_size_inches()
-    columns = min(len(handles), 4 if inches > 8 else 2)
-    heading = text(title, int(inches * 10.5))
-    title_height = 0.14 + 0.21 * len(heading["s"].splitlines())
-    head = title_height + (0.2 * math.ceil(len(handles) / columns) + 0.05 if handles else 0)
-    height += head
-    figure.set_figheight(height)
-    figure.text(0.012, 1 - 0.08 / height, **heading, size=12, va="top")
-    if handles:
-        corner = (0.012, 1 - title_height / height)
-        figure.legend(
-            handles=handles, loc="upper left", bbox_to_anchor=corner, ncols=columns,
-            borderaxespad=0, borderpad=0.1,
-        )  # fmt: skip
-    write(figure.supxlabel, across)
-    write(figure.supylabel, up, int(height * 12))
-    engine: Any = figure.get_layout_engine()
-    engine.set(rect=(0, 0, 1, 1 - head / height), h_pad=0.06, w_pad=0.06)
 
 
 def text(words: object, width: int | None = None) -> dict[str, Any]:

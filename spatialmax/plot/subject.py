@@ -1,9 +1,9 @@
 """What a map is about: its variable, panels, words and warning, read from the data."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from spatialmax.arrays import Floats
@@ -13,6 +13,7 @@ from spatialmax.plot.style import shorten, with_units
 from spatialmax.sites.coordinates import as_dataset, find_horizontal
 
 _UNCERTAINTIES = ("width", "sd", "bounds", None)
+_MOST_SLICES = 12
 _COMPANIONS = ("_lower", "_upper", "_sd", "_draws")
 
 
@@ -60,16 +61,12 @@ class Subject:
 
     @property
     def warning(self) -> str:
-        """Why the numbers are not to be trusted, or nothing."""
-        if str(self._attribute("check_passed")) != "no":
-            return ""
-        lines = str(self._attribute("check_findings", "")).splitlines()
-        reasons = [
-            line.partition(": ")[2].partition(". ")[0].rstrip(".") + "."
-            for line in lines
-            if line.startswith("[fail]")
-        ]
-        return " ".join(["The fit FAILED its check: do not rely on this map.", *reasons])
+        return failure_note(self.dataset.attrs | self.dataset[self.name].attrs, "this map")
+
+    @property
+    def label(self) -> str:
+        """Of the colour bar."""
+        return with_units(self.name.replace("_", " ").capitalize(), self.units)
 
     def title(self, where: Locations) -> str:
         array = self.dataset[self.name]
@@ -80,8 +77,7 @@ class Subject:
         }
         words = str(array.attrs.get("long_name", self.name.replace("_", " ")))
         if "period" in single and "level" in self.name:
-            unit = "block" if "block" in str(array["period"].attrs) else "year"
-            words = f"{single['period']:g}-{unit} {words}"
+            words = f"{single['period']:g}-{self._period_unit} {words}"
         if self.minima and "level" in self.name and "minim" not in words.lower():
             words += " of minima"
         year = single.get("year", self._attribute("year"))
@@ -100,9 +96,7 @@ class Subject:
             for suffix in ("", "_lower", "_upper", "_sd")
             if self.name + suffix in self.dataset.variables
         }
-        if not np.isfinite(parts[""]).any():
-            raise InputError(f"'{self.name}' is missing everywhere: check the selection.")
-        label = with_units(self.name.replace("_", " ").capitalize(), self.units)
+        label = self.label
         centre = str(self._attribute("statistic", "estimate")).capitalize()
         layers = [Layer(parts[""], centre, label)]
         probability = self._attribute("interval_probability")
@@ -118,6 +112,48 @@ class Subject:
             width, label = parts["_upper"] - parts["_lower"], with_units("Width", self.units)
             return [*layers, Layer(width, f"Width of the {interval}", label, True)]
         return layers
+
+    def slices(self, where: Locations, dim: str) -> list[Layer]:
+        """A layer for each value of a dimension."""
+        array = self.dataset[self.name]
+        others = [str(other) for other in array.dims if other not in where.dims]
+        if dim not in others:
+            choices = f"choose {' or '.join(others)}" if others else "leave it out"
+            raise InputError(f"by='{dim}' is not a spare dimension of '{self.name}': {choices}.")
+        if not 0 < array.sizes[dim] <= _MOST_SLICES:
+            raise InputError(
+                f"A map holds 1 to {_MOST_SLICES} panels, and '{dim}' has {array.sizes[dim]} "
+                f"values: choose some, as with .isel({dim}=slice(6))."
+            )
+        titles = [
+            f"{value:g}" if isinstance(value, float) else str(value)
+            for value in array.get_index(dim)
+        ]
+        return [
+            Layer(where.values(array.isel({dim: index})), self._slice_title(dim, title), self.label)
+            for index, title in enumerate(titles)
+        ]
+
+    def _slice_title(self, dim: str, value: str) -> str:
+        if dim == "period":
+            return f"{value}-{self._period_unit} level"
+        return shorten(f"{dim.replace('_', ' ').capitalize()} {value}", 30)
+
+    @property
+    def _period_unit(self) -> str:
+        return "block" if "block" in str(self.dataset["period"].attrs) else "year"
+
+
+def failure_note(attributes: Mapping[Any, Any], what: str) -> str:
+    """Why ``what`` is not to be trusted, from the verdict that a result carries; or nothing."""
+    if str(attributes.get("check_passed")) != "no":
+        return ""
+    reasons = [
+        line.partition(": ")[2].partition(". ")[0].rstrip(".") + "."
+        for line in str(attributes.get("check_findings", "")).splitlines()
+        if line.startswith("[fail]")
+    ]
+    return " ".join([f"The fit FAILED its check: do not rely on {what}.", *reasons])
 
 
 def _main_field(dataset: xr.Dataset, wanted: str | None) -> str:

@@ -1,8 +1,7 @@
-"""Maps that judge a fit: where its margins miss, and which stations shared an event."""
+"""The map of which stations shared an event."""
 
 from typing import Any
 
-import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -13,70 +12,15 @@ from scipy.spatial.distance import cdist
 
 from spatialmax.arrays import Floats, Integers
 from spatialmax.errors import InputError
-from spatialmax.plot import style
+from spatialmax.plot import layout, style
 from spatialmax.plot.colours import Scale, tint
 from spatialmax.plot.locating import Locations, locate
-from spatialmax.plot.maps import Scene, colour_bar, finish, map_figure
-from spatialmax.plot.selection import require_fit
-from spatialmax.results.draws import places_for
+from spatialmax.plot.scene import Scene, colour_bar
+from spatialmax.plot.selection import require_coordinates
 from spatialmax.results.fit import Fit
 from spatialmax.results.residuals import Residuals
 
-_PERIOD = 10
 _COLOURED_EVENTS = 7
-
-
-@style.styled
-def residuals(fit: Fit) -> Figure:
-    """Two maps of how each station's record departs from the fitted margins.
-
-    The first is the mean residual, mean(x) − 0.577 on the unit Gumbel scale, turned into the
-    data's units: positive where the record lies above the fit. The second is the share of years
-    beyond the fitted 10-year level.
-
-    Example::
-
-        sm.plot.residuals(fit)
-    """
-    _require_coordinates(fit)
-    misfit = Residuals.of(fit)
-    places = places_for(fit, None)
-    offsets, shares = station_departures(misfit)
-    dataset = places.wrap(np.stack([offsets, 100 * shares]), {"panel": None}).to_dataset(name="both")
-    where = locate(dataset, "both")
-    layers = [where.values(dataset["both"].isel(panel=panel)) for panel in (0, 1)]
-    scene = Scene.of(where, layers[0], None, False)
-    reach = float(np.quantile(np.abs(offsets), 0.995 if places.is_grid else 1.0)) or 1.0
-    palette = mpl.colormaps["RdBu_r"]
-    rounded = Scale.of(np.array([-reach, reach]), palette).limits[-1]
-    scales = [
-        Scale.of(layers[0], palette, (-rounded, rounded)),
-        Scale.of(layers[1], palette.reversed() if fit.minima else palette, (0, 200 / _PERIOD)),
-    ]
-    side = "below" if fit.minima else "above"
-    words = [
-        ("Record less fit, on average", style.with_units("Mean residual", misfit.units)),
-        (f"Years {side} the {_PERIOD}-year level", f"Share (%); {100 / _PERIOD:g} is right"),
-    ]
-    figure, panels = map_figure(scene.basemap, 2)
-    for axes, values, scale, (title, label) in zip(panels, layers, scales, words, strict=True):
-        colour_bar(axes, scene.draw(axes, values, scale, False), scale, label)
-        axes.set_title(title)
-    notes = ["Red: the record lies above the fit. Blue: below it.", *scene.notes(False)]
-    finish(figure, "Station residuals", notes)
-    return figure
-
-
-def station_departures(misfit: Residuals) -> tuple[Floats, Floats]:
-    """Each station's mean residual in the data's units, and its share of 10-year events."""
-    values = misfit.values
-    low, high = (
-        misfit.margins.from_gumbel(np.full((1, *values.shape), np.euler_gamma + step))[0]
-        for step in (-0.5, 0.5)
-    )
-    offsets = np.nanmean((values - np.euler_gamma) * (high - low), axis=0)
-    beyond = values > -np.log(-np.log1p(-1 / _PERIOD))
-    return offsets, beyond.sum(axis=0) / np.isfinite(values).sum(axis=0)
 
 
 @style.styled
@@ -91,7 +35,7 @@ def partition(fit: Fit, year: float | None = None) -> Figure:
 
         sm.plot.partition(fit, 2018)
     """
-    _require_coordinates(fit)
+    require_coordinates(fit)
     if fit.dependence.name == "independence" or "block" not in fit.partitions:
         raise InputError(
             "Under independence every station has an event of its own, so there is no partition "
@@ -106,14 +50,14 @@ def partition(fit: Fit, year: float | None = None) -> Figure:
     sites = fit.data.isel(site=fit._dependence_sites)
     located = locate(sites, "maxima")
     where = Locations(located.x, located.y, located.geographic)
-    scene = Scene.of(where, np.zeros(len(present)), None, False, dots=True)
+    scene = Scene.of(where, np.zeros(len(present)), dots=True)
     points = np.column_stack([scene.cells.x, scene.cells.y])
 
     aspect = scene.basemap.window.aspect
     width = min(5.2, 4.6 / aspect)
-    figure = style.new_figure(width + 4.6, max(width * aspect, 2.9) + 1.9)
+    figure = layout.new_figure(width + 4.6, max(width * aspect, 2.9) + 1.9)
     axes, matrix = figure.subplots(1, 2, width_ratios=[width, 3.0])
-    scene.basemap.draw(axes)
+    scene.basemap.draw(axes, inches=width)
     _draw_events(axes, points[present], events, points[~present])
     _draw_sharing(matrix, events, shared)
     counts = samples.max(axis=1) + 1
@@ -122,10 +66,12 @@ def partition(fit: Fit, year: float | None = None) -> Figure:
     notes = [
         f"The number of events is {low} to {high} (95 % interval, {len(samples)} draws).",
         f"Only the {len(present)} sites of the dependence are shown." * subset,
-        *scene.notes(False),
+        *scene.notes,
     ]
     extremes = "minima" if fit.minima else "maxima"
-    finish(figure, f"The events behind the {extremes} of {fit.data['year'].values[row]:g}", notes)
+    layout.finish(
+        figure, f"The events behind the {extremes} of {fit.data['year'].values[row]:g}", notes
+    )
     return figure
 
 
@@ -136,14 +82,6 @@ def likely_partition(samples: Integers) -> tuple[Integers, Floats]:
     best = samples[np.argmin([((draw - shared) ** 2).sum() for draw in same])]
     _, blocks, sizes = np.unique(best, return_inverse=True, return_counts=True)
     return np.argsort(np.argsort(-sizes, kind="stable"))[blocks], shared
-
-
-def _require_coordinates(fit: Fit) -> None:
-    require_fit(fit)
-    if fit._frame is None:
-        raise InputError(
-            "The data have no coordinates, so there is no map: give lon and lat, or x and y."
-        )
 
 
 def _year_index(fit: Fit, year: float | None) -> int:

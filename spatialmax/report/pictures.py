@@ -1,0 +1,116 @@
+"""Which pictures a report holds, what to look for in each, and their form in the page."""
+
+import base64
+import io
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import matplotlib as mpl
+import matplotlib.pyplot as plt
+import xarray as xr
+from matplotlib.figure import Figure
+
+from spatialmax import plot
+from spatialmax.errors import InputError
+from spatialmax.results.fit import Fit
+
+_DOTS_PER_INCH = 150
+_CSS_PIXELS_PER_INCH = 104  # one scale for all, so that their type has one size
+
+_LEVELS = "The fitted level, and beside it how wide its interval is."
+_STATION_LEVELS = (
+    "The dots should stay between the dashed lines. If the most extreme ones lie to one side at "
+    "most stations, the long-period levels are off. Neighbours share their extreme years, so "
+    "they stray together."
+)
+_QUANTILES = (
+    "Dots that run beside the line show a wrong location, and dots at another slope a wrong "
+    "scale. One in twenty falls outside the band by chance."
+)
+_RESIDUALS = (
+    "A patch of one colour calls for another covariate, and strong colours at single stations "
+    "for field()."
+)
+_PAIRS = (
+    "The pooled pairs should follow the fitted curve. If they do not, the chances of joint "
+    "extremes are off, even where each site's own levels are right."
+)
+_GROUPS = (
+    "Dots above the band mean that the stations are less dependent than fitted, and dots below "
+    "it that they are more so, provided that the margins are right."
+)
+_PARTITION = (
+    "The record's most extreme year, split into the events that the model infers from the values "
+    "alone. Sites of one colour likely took their extreme from one event."
+)
+_TRACES = "The chains should overlap in one level band, with no drift and no flat stretches."
+_AUTOCORRELATION = "The sooner a curve falls to zero, the more each draw is worth."
+_PRIORS = (
+    "Where the prior is level across the histogram, the data decide. Where the two have one "
+    "shape, the data say little about that parameter."
+)
+
+
+@dataclass(frozen=True)
+class Plan:
+    section: str
+    name: str
+    caption: str
+    figure: Callable[[], Figure]
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A PNG in base 64 with its size on the page; or, with no ``image``, why there is none."""
+
+    section: str
+    name: str
+    caption: str
+    image: str = ""
+    width: int = 0
+    height: int = 0
+
+
+def plan(
+    fit: Fit, levels: xr.Dataset, sites: Sequence[Any] | None, climate: dict[str, Any]
+) -> list[Plan]:
+    maps = [
+        Plan(
+            "levels", f"Map for the return period {period:g}", _LEVELS,
+            partial(plot.map, levels.sel(period=period)),
+        )
+        for period in sorted(levels["period"].values, reverse=True)
+    ]  # fmt: skip
+    station_levels = partial(plot.return_levels, sites=sites, **climate)
+    diagnostics: list[tuple[str, str, str, Callable[[Fit], Figure]]] = [
+        ("margins", "Return levels by station", _STATION_LEVELS, station_levels),
+        ("margins", "QQ plots by station", _QUANTILES, partial(plot.quantiles, sites=sites)),
+        ("margins", "Map of station residuals", _RESIDUALS, plot.residuals),
+        ("dependence", "Extremal coefficients", _PAIRS, plot.extremal_coefficients),
+        ("dependence", "QQ plots of group maxima", _GROUPS, plot.group_maxima),
+        ("dependence", "A year's partition", _PARTITION, plot.partition),
+        ("sampler", "Traces", _TRACES, plot.traces),
+        ("sampler", "Autocorrelation", _AUTOCORRELATION, plot.autocorrelation),
+        ("sampler", "Prior and posterior", _PRIORS, plot.prior_posterior),
+    ]
+    return maps + [Plan(*words, partial(function, fit)) for *words, function in diagnostics]
+
+
+def draw(plan: Plan) -> Picture:
+    """A picture that does not suit this fit leaves its reason in the page."""
+    try:
+        with plt.ioff():
+            figure = plan.figure()
+    except InputError as reason:
+        return Picture(plan.section, plan.name, str(reason))
+    image = io.BytesIO()
+    try:
+        with mpl.rc_context({"savefig.bbox": None, "savefig.transparent": False}):
+            figure.savefig(image, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
+    finally:
+        plt.close(figure)
+    width, height = (round(side * _CSS_PIXELS_PER_INCH) for side in figure.get_size_inches())
+    encoded = base64.b64encode(image.getvalue()).decode("ascii")
+    return Picture(plan.section, plan.name, plan.caption, encoded, width, height)
