@@ -15,6 +15,7 @@ MODELS = (
 )
 FAMILIES = ("power", "powered-exponential", "matern", "cauchy")
 _FORMULAS = ("location", "scale", "shape")
+_MARGINAL = ("location_", "log_scale_", "shape_")
 
 model_options = stacked(
     click.option(
@@ -38,7 +39,7 @@ model_options = stacked(
         "--fix",
         multiple=True,
         metavar="NAME=VALUE",
-        help="Fix a parameter, named as in the summary: nugget=0, 'shape_coef[Intercept]=0'.",
+        help="Fix a parameter, named as in the summary: nugget=0, shape=0, df=3.",
     ),
     click.option(
         "--prior",
@@ -55,18 +56,32 @@ def build_model(given: dict[str, Any]) -> tuple[Any, Any]:
     from spatialmax.margins import GEV, UnitFrechet
 
     settings = _settings(given.pop("fix"), given.pop("prior"))
-    priors = {name: settings.pop(name) for name in list(settings) if "[" in name}
+    priors = {name: settings.pop(name) for name in list(settings) if name.startswith(_MARGINAL)}
+    formulas = {name: settings.pop(name) for name in _FORMULAS if name in settings}
+    for name in _FORMULAS:
+        if (text := given.pop(name)) is None:
+            continue
+        if name in formulas:
+            raise InputError(f"The {name} is set by --{name} and by --fix or --prior: keep one.")
+        formulas[name] = _formula(text)
     for name in settings.keys() & {"name", "family", "anisotropic"}:
         raise InputError(f"'{name}' is not a parameter: name one as the summary of a fit does.")
     dependence = model_from_name(
         given.pop("model"), given.pop("family"), given.pop("anisotropic"), **settings
     )
-    formulas = {name: text for name in _FORMULAS if (text := given.pop(name)) is not None}
     if not given.pop("unit_frechet"):
         return dependence, GEV(**formulas, priors=priors)
     if formulas or priors:
         raise InputError("--unit-frechet fits no margins: leave out their formulas and priors.")
     return dependence, UnitFrechet()
+
+
+def _formula(text: str) -> str | float:
+    """A number fixes the parameter, but 1 is the formula of a constant to be estimated."""
+    try:
+        return "1" if float(text) == 1 else float(text)
+    except ValueError:
+        return text
 
 
 def _settings(fixed: Iterable[str], priors: Iterable[str]) -> dict[str, Any]:

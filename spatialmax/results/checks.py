@@ -77,7 +77,7 @@ def _chain_verdict(fit: Fit, faults: list[str], details: dict[str, float]) -> tu
         )
     sizes = (
         f"effective sample sizes are at least {details['ess_bulk']:.0f} (bulk) and "
-        f"{details['ess_tail']:.0f} (tail), with {details['divergences']:.0f} divergences."
+        f"{details['ess_tail']:.0f} (tail)."
     )
     message = f"R-hat is at most {details['r_hat']:.3f} and {sizes}"
     if fit.posterior.sizes["chain"] == 1:
@@ -89,13 +89,12 @@ def _transition_verdicts(fit: Fit, details: dict[str, float]) -> list[tuple[Stat
     verdicts: list[tuple[Status, str]] = []
     share = details["divergences"] / fit.sample_stats["diverging"].size
     if share:
-        verdicts.append(
-            (
-                "fail" if share > _DIVERGENT_SHARE_LIMIT else "caution",
-                f"{100 * share:.2g} % of the steps diverged, so part of the posterior may be "
-                "missed: fit again with a longer warm-up, fewer terms or narrower priors.",
-            )
-        )
+        serious = share > _DIVERGENT_SHARE_LIMIT
+        harm = "so part of the posterior may be missed" if serious else "which seldom matters"
+        advice = "fit again with a longer warm-up, fewer terms or narrower priors"
+        message = f"{100 * share:.2g} % of the steps diverged, {harm}: "
+        message += f"{advice}." if serious else f"to be sure, {advice}."
+        verdicts.append(("fail" if serious else "caution", message))
     memory = fit.info.get("inner_memory")
     if memory is not None and memory > INNER_MEMORY_LIMIT:
         verdicts.append(

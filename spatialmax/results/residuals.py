@@ -93,8 +93,9 @@ def check_stations(fit: Fit, residuals: Residuals) -> Finding:
     message = (
         f"Stations lie off the fitted surface by more than chance: by {residuals.amount(size)} "
         f"typically (sd), and {fit.data['site'].values[worst]} lies "
-        f"{residuals.amount(abs(offset))} {'above' if offset > 0 else 'below'} it. Levels at single "
-        f"places are off by as much, which their intervals leave out: {_station_advice(fit)}."
+        f"{residuals.amount(abs(offset))} {'above' if offset > 0 else 'below'} it. Levels at "
+        "single places are off by as much, which their intervals leave out: "
+        f"{_station_advice(fit)}."
     )
     return Finding("stations", "caution", message, details)
 
