@@ -54,7 +54,7 @@ def prepare(
     if rounding is not None and not (is_fixed(rounding) and 0 < rounding < math.inf):
         raise InputError(f"rounding is the recording step, a positive number, not {rounding!r}.")
     labels = [str(label) for label in data["site"].values]
-    sites = _choose_sites(dependence_sites, labels, positions)
+    sites = _choose_sites(dependence_sites, labels, positions, data["maxima"].count("year").values)
     model = dependence.bind(
         len(sites), None if positions is None else positions[sites], [labels[i] for i in sites]
     )
@@ -74,7 +74,9 @@ def require_model(dependence: Any, margins: Any) -> None:
         raise InputError(f"The margins must be GEV(...) or UnitFrechet(), not {margins!r}.")
 
 
-def _choose_sites(choice: Any, labels: list[str], positions: Floats | None) -> Integers:
+def _choose_sites(
+    choice: Any, labels: list[str], positions: Floats | None, years: Integers
+) -> Integers:
     if choice is None:
         return np.arange(len(labels))
     if isinstance(choice, Integral):
@@ -83,7 +85,7 @@ def _choose_sites(choice: Any, labels: list[str], positions: Floats | None) -> I
             raise InputError(f"dependence_sites must be at least 2, not {choice}.")
         if positions is None or size == len(labels):
             return np.linspace(0, len(labels) - 1, size).round().astype(int)
-        return np.sort(choose_subset(positions, size))
+        return choose_subset(positions, size, years)
     numbers = {label: number for number, label in enumerate(labels)}
     wanted = [str(label) for label in np.atleast_1d(choice)]
     for label in wanted:

@@ -1,13 +1,14 @@
 """The places at which results are wanted, from a file."""
 
 import os
-from collections.abc import Mapping
 from typing import Any
 
 import xarray as xr
 
 from spatialmax.errors import InputError
 from spatialmax.io.netcdf_decoding import is_netcdf, opened, within_valid_range
+from spatialmax.io.options import Reading
+from spatialmax.io.stations import read_points
 from spatialmax.io.variables import with_elevation
 from spatialmax.sites.cleaning import listing
 from spatialmax.sites.coordinates import bounds_of, find_horizontal, is_grid_mapping
@@ -23,17 +24,15 @@ def read_grid(path: str | os.PathLike[str], **reading: Any) -> xr.Dataset:
 
     Parameters
     ----------
-    columns : other names for variables, such as ``{"elevation": "Band1"}``.
+    columns : the variables with unusual names, as in ``{"elevation": "Band1"}``.
     crs : the coordinate system of x and y, where the file states none.
     missing : codes for missing values that the file does not declare.
     decimal, encoding, sheet : for tables, as in `read_maxima`.
     """
     if not is_netcdf(path):
-        from spatialmax.io.stations import read_points
-
         return read_points(path, **reading)
-    with opened(path, reading.get("missing", ()), reading.get("crs")) as file:
-        dataset = without_spare_dimensions(_renamed(file, reading.get("columns") or {}))
+    with opened(path, Reading.of(**reading)) as file:
+        dataset = without_spare_dimensions(file)
         found = find_horizontal(dataset)
         if not found.names:
             raise InputError(
@@ -41,16 +40,6 @@ def read_grid(path: str | os.PathLike[str], **reading: Any) -> xr.Dataset:
                 "coordinate: name them lon and lat, or x and y."
             )
         return _static_part(dataset, place_dimensions(dataset, found) if found.dims else ())
-
-
-def _renamed(dataset: xr.Dataset, columns: Mapping[str, str]) -> xr.Dataset:
-    for wanted, name in columns.items():
-        if name not in dataset.variables:
-            names = listing(dataset.variables, 30)
-            raise InputError(f"There is no variable {name!r}: choose from {names}.")
-        if wanted != name:
-            dataset = dataset.drop_vars(wanted, errors="ignore").rename({name: wanted})
-    return dataset
 
 
 def _static_part(dataset: xr.Dataset, dims: tuple[str, ...]) -> xr.Dataset:

@@ -24,6 +24,7 @@ from spatialmax.io.netcdf_decoding import (
 from spatialmax.io.netcdf_joining import join
 from spatialmax.io.netcdf_ragged import orthogonal, scattered
 from spatialmax.io.netcdf_times import is_encoded_time, occurrence_dates, with_dates
+from spatialmax.io.options import Reading
 from spatialmax.io.seasons import Steps
 from spatialmax.io.variables import choose_variable, with_companions, with_elevation
 from spatialmax.sites import as_maxima
@@ -39,22 +40,20 @@ FilePath = str | os.PathLike[str]
 
 
 def read_netcdf(
-    paths: FilePath | Sequence[FilePath],
-    variable: str | None = None,
-    *,
-    missing: Any = (),
-    crs: Any = None,
+    paths: FilePath | Sequence[FilePath], variable: str | None = None, **options: Any
 ) -> xr.DataArray:
     """One variable over time: stations as (time, site), a grid on its own dimensions.
 
     Packed values are unpacked and missing ones are NaN. The grid mapping and the sites'
     covariates come as coordinates. A large variable stays on disk, in chunks if dask is there.
-    Several files are joined by time and by station.
+    Several files are joined by time and by station. Of the readers' ``options``, ``missing``,
+    ``crs`` and ``columns`` apply to NetCDF.
     """
     files = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
     if not files:
         raise InputError("The list of files is empty: check the pattern that made it.")
-    arrays = {str(path): _read_series(path, variable, missing, crs) for path in files}
+    reading = Reading.of(variable=variable, **options)
+    arrays = {str(path): _read_series(path, reading) for path in files}
     total = sum(array.nbytes for array in arrays.values())
     for path, array in arrays.items():
         with naming(path):
@@ -62,9 +61,9 @@ def read_netcdf(
     return join(arrays) if len(arrays) > 1 else arrays[str(files[0])]
 
 
-def _read_series(path: FilePath, variable: str | None, missing: Any, crs: Any) -> xr.DataArray:
-    with opened(path, missing, crs) as file:
-        dataset, name = _select(file, variable)
+def _read_series(path: FilePath, reading: Reading) -> xr.DataArray:
+    with opened(path, reading) as file:
+        dataset, name = _select(file, reading.variable)
         main = dataset.variables[name]
         # Reading is put off where it can be: whether to be lazy depends on all the files.
         if valid_range(main) is not None:
@@ -76,11 +75,9 @@ def _read_series(path: FilePath, variable: str | None, missing: Any, crs: Any) -
         return _as_stations(array, Path(path).stem)
 
 
-def read_netcdf_maxima(
-    path: FilePath, variable: str | None = None, *, missing: Any = (), crs: Any = None
-) -> xr.Dataset:
+def read_netcdf_maxima(path: FilePath, variable: str | None = None, **options: Any) -> xr.Dataset:
     """A file of yearly extremes as canonical maxima; its other variables become covariates."""
-    with opened(path, missing, crs) as file:
+    with opened(path, Reading.of(**options)) as file:
         dataset, name = _select(file, variable)
         _require_yearly(dataset, name)
         require_size(name, dataset[name].size)

@@ -16,7 +16,8 @@ import xarray as xr
 
 from spatialmax.errors import InputError, SpatialmaxWarning
 from spatialmax.io.netcdf_times import is_encoded_time
-from spatialmax.sites.geodesy import parse_crs
+from spatialmax.io.options import Reading
+from spatialmax.io.variables import with_roles
 
 Array = TypeVar("Array", xr.Variable, xr.DataArray)
 
@@ -43,13 +44,8 @@ def _start(path: str | os.PathLike[str]) -> bytes:
 
 
 @contextmanager
-def opened(
-    path: str | os.PathLike[str], missing: Any = (), crs: Any = None
-) -> Iterator[xr.Dataset]:
-    """The file, unpacked and masked but with raw times; errors inside get the file's name.
-
-    ``missing`` are further codes for missing values; ``crs`` serves where the file states none.
-    """
+def opened(path: str | os.PathLike[str], reading: Reading) -> Iterator[xr.Dataset]:
+    """The file, unpacked and masked but with raw times; errors inside get the file's name."""
     if not Path(path).is_file():
         raise InputError(f"There is no file {path}: check the path.")
     with naming(path):
@@ -57,9 +53,9 @@ def opened(
             raise InputError("A gzipped NetCDF file cannot be read in parts: unpack it first.")
         with xr.open_dataset(Path(path), engine="netcdf4", decode_cf=False, cache=False) as raw:
             _require_whole(raw, path)
-            if crs is not None:
-                raw.attrs["crs"] = parse_crs(str(crs)).to_wkt()
-            yield _unpack(raw, _numbers(np.ravel(() if missing is None else missing)))
+            if reading.crs is not None:
+                raw.attrs["crs"] = reading.crs.to_wkt()
+            yield with_roles(_unpack(raw, _numbers(reading.missing or ())), reading.columns or {})
 
 
 @contextmanager

@@ -1,5 +1,7 @@
 """Choosing the variable of a Dataset, and what belongs with it."""
 
+from collections.abc import Mapping
+
 import xarray as xr
 
 from spatialmax.errors import InputError
@@ -64,6 +66,21 @@ def with_companions(dataset: xr.Dataset, name: str) -> xr.DataArray:
     if "crs" in dataset.attrs:
         array = array.assign_attrs({"crs": dataset.attrs["crs"]} | array.attrs)
     return array
+
+
+def with_roles(dataset: xr.Dataset, roles: Mapping[str, str]) -> xr.Dataset:
+    """Name variables for the roles that the user gives them, as in {"elevation": "Band1"}."""
+    for role, name in roles.items():
+        if name not in dataset.variables:
+            names = listing(dataset.variables, 30)
+            raise InputError(f"There is no variable {name!r}: choose from {names}.")
+        if role == "station":
+            for key, variable in dataset.variables.items():
+                variable.attrs.pop("cf_role", None)
+                variable.attrs |= {"cf_role": "timeseries_id"} if key == name else {}
+        elif role != name:
+            dataset = dataset.drop_vars(role, errors="ignore").rename({name: role})
+    return dataset
 
 
 def with_elevation(dataset: xr.Dataset) -> xr.Dataset:

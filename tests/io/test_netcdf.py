@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from spatialmax import InputError, SpatialmaxWarning, block_maxima
+from spatialmax import InputError, SpatialmaxWarning, block_maxima, read_daily, read_maxima
 from spatialmax.io import netcdf, netcdf_decoding
 from spatialmax.io.netcdf import is_netcdf, read_netcdf, read_netcdf_maxima
-from spatialmax.sites import as_maxima
+from spatialmax.sites import as_maxima, lonlat_of
 
 DAYS = {"units": "days since 2001-01-01"}
 EAST, NORTH = {"units": "degrees_east"}, {"units": "degrees_north"}
@@ -355,6 +355,23 @@ def test_cell_methods_warn_but_do_not_turn_maxima_into_minima(method, advice, tm
     path = pair(tmp_path / "in.nc", np.ones((2, 2)), {"cell_methods": f"time: {method}"}, time)
     with pytest.warns(SpatialmaxWarning, match=advice):
         assert "extreme" not in read_netcdf_maxima(path).maxima.attrs
+
+
+def test_the_public_readers_take_options_for_what_a_file_does_not_state(tmp_path):
+    variables = {
+        "time": ("time", [0, 365], DAYS),
+        "E": ("n", [2_600_000, 2_700_000], {}),
+        "N": ("n", [1_200_000, 1_250_000], {}),
+        "gauge": ("n", ["007", "B"], {}),
+        "rain": ("time n", [[1.0, -1], [3, 4]], {}),
+    }
+    path, roles = write(tmp_path / "in.nc", variables), {"x": "E", "y": "N", "station": "gauge"}
+    options = {"columns": roles, "crs": "EPSG:2056", "missing": -1}
+    for values in read_maxima(path, **options).maxima, read_daily(path, **options):
+        np.testing.assert_equal(values.values, [[1, np.nan], [3, 4]])
+        assert values.site.values.tolist() == ["007", "B"]
+        bern = np.array(lonlat_of(values))[:, 0]
+        np.testing.assert_allclose(bern, [7.4386, 46.9511], atol=1e-4)
 
 
 def test_the_choice_of_variable(tmp_path):

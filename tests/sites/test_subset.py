@@ -16,7 +16,9 @@ def test_a_subset_covers_the_region_with_pairs_at_every_scale(size):
     assert distances.min() == 1
     assert distances.max() >= 149  # from end to end
     assert np.histogram(distances, 2.0 ** np.arange(9))[0].min() >= 1
-    assert cdist(CELLS, CELLS[chosen]).min(axis=1).max() < np.sqrt(2 * len(CELLS) / size)
+    # Farthest-point sampling covers within twice the best radius, which a lattice's bounds.
+    lattice_radius = np.sqrt(len(CELLS) / size)
+    assert cdist(CELLS, CELLS[chosen]).min(axis=1).max() < 2 * lattice_radius
 
 
 def test_short_records_are_passed_over_while_there_are_enough_others():
