@@ -1,5 +1,6 @@
 """The records of several files, each an archive's or an ordinary table."""
 
+import re
 import warnings
 from dataclasses import replace
 
@@ -77,6 +78,7 @@ class _Collector:
             if records := archives.read_table_series(table, reading):
                 self.parts.append(dated(records, table, self.yearly))
             else:
+                _warn_of_tenths(table, reading)
                 self.parts.append(
                     table_records(table, reading, yearly=self.yearly, listed=self.keys)
                 )
@@ -88,9 +90,19 @@ class _Collector:
         tables = [table, *([self.listed.table] if self.listed else [])]
         for name in (reading.columns or {}).values():
             if all(own.find(name) is None for own in tables):
-                raise InputError(
-                    f"{table.source} has no column {name!r}: choose from {listing(table.names, 20)}."
-                )
+                choices = listing(table.names, 20)
+                raise InputError(f"{table.source} has no column {name!r}: choose from {choices}.")
+
+
+def _warn_of_tenths(table: Table, reading: Reading) -> None:
+    """An archive's file with edited column names is read as a plain table, and so not scaled."""
+    if reading.layout is None and re.search(r"\bin \(?0\.1\b|\btenths\b", table.preamble):
+        warnings.warn(
+            f"The header of {table.source} speaks of tenths, but its columns are not those of a "
+            "known archive, so the values are taken as they stand: check their size.",
+            SpatialmaxWarning,
+            stacklevel=2,
+        )
 
 
 def _located(part: Records, stations: StationFile) -> Records:

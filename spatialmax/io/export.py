@@ -11,8 +11,8 @@ import xarray as xr
 from spatialmax.errors import InputError
 from spatialmax.output import replacing
 from spatialmax.sites import as_maxima, lonlat_of
-from spatialmax.sites.coordinates import is_grid_mapping
-from spatialmax.sites.geodesy import km_per_unit
+from spatialmax.sites.coordinates import as_dataset, find_horizontal, is_grid_mapping
+from spatialmax.sites.geodesy import crs_unit, km_per_unit
 
 if TYPE_CHECKING:
     import geopandas
@@ -155,14 +155,9 @@ def _side_variables(data: xr.Dataset) -> list[Any]:
 
 def _projection(data: Tabular) -> tuple[Any, float]:
     """The stated coordinate system, and the factor from the data's ``x`` to its units."""
-    import pyproj
-
     if not isinstance(data, xr.Dataset | xr.DataArray):
         return None, 1.0
-    variables = data.variables if isinstance(data, xr.Dataset) else data.coords.variables
-    mappings = [item.attrs for item in variables.values() if is_grid_mapping(item)]
-    if not mappings:
-        return None, 1.0
-    crs = pyproj.CRS.from_cf(mappings[0])
-    metres = {"km": 1000.0, "m": 1.0}.get(data["x"].attrs.get("units"))
-    return crs, metres / crs.axis_info[0].unit_conversion_factor if metres else 1.0
+    found = find_horizontal(as_dataset(data, "value"))
+    if found.crs is None or not found.crs.is_projected:
+        return found.crs, 1.0
+    return found.crs, km_per_unit(found.units or "km") / crs_unit(found.crs)

@@ -54,7 +54,7 @@ def match_labels(labels: Sequence[str], listed: Sequence[str], source: str) -> I
         if len(candidates) > 1:
             first, second = (listed[position] for position in candidates[:2])
             raise InputError(
-                f"Station {label!r} could be {first!r} or {second!r} of {source}: spell it as there."
+                f"Station {label!r} could be {first!r} or {second!r} of {source}: use that id."
             )
         if candidates[0] >= 0 and found.setdefault(candidates[0], label) != label:
             raise InputError(

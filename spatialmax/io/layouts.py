@@ -43,7 +43,8 @@ def table_records(
         table, reading = table.rows(cells.texts() == element), replace(reading, variable=None)
     if reading.variable is not None and (column := table.find(reading.variable)) is not None:
         roles = {role: j for role, j in roles.items() if j != column} | {"value": column}
-    if reading.layout != "long" and (spread := _header_times(table, roles)):
+    spread = None if reading.layout == "long" else _header_times(table, roles)
+    if spread:
         records = _times_across(table, roles, spread, reading)
     elif not {"year", "date"} & set(roles):
         raise table.lacks("year or date", "year" if yearly else "date")
@@ -51,6 +52,8 @@ def table_records(
         records = _stations_across(table, roles, reading, yearly, listed)
     else:
         records = _long(table, roles, reading, yearly)
+    if not spread and not {"station", "name"} & set(roles):
+        _require_one_row_a_time(records, table)
     return dated(records, table, yearly)
 
 
@@ -74,16 +77,25 @@ def dated(records: Records, table: Table, yearly: bool = False) -> Records:
     return replace(records, covariates=covariates, **kept)
 
 
+def _require_one_row_a_time(records: Records, table: Table) -> None:
+    """Times that keep coming back show a column of stations under an unknown name."""
+    every: Any = records.year if records.date is None else records.date
+    times = every[records.site == 0]
+    if len(np.unique(times)) < 0.6 * len(times):
+        raise table.lacks("station, though its times repeat,", "station")
+
+
 def _without_counter(table: Table, reading: Reading) -> Table:
     """Drop the row numbers that R, pandas and databases put before a column of years or dates."""
     timed = any((names.role_of(name) or "-")[0] in ("year", "date") for name in table.names[1:])
     named = table.names[0] in (reading.columns or {}).values()
     numbered = names.plain(table.names[0]) in _COUNTERS and timed and not named and len(table) > 1
-    if numbered and (not table.names[0] or counts_rows(table, 0)):
-        if counts_rows(table, 0) or "station" in table.roles(reading.columns):
-            return replace(
-                table, names=table.names[1:], units=table.units[1:], codes=table.codes[:, 1:]
-            )
+    spare = not table.names[0] and "station" in table.roles(reading.columns)
+    if numbered and (spare or counts_rows(table, 0)):
+        rest = slice(1, None)
+        return replace(
+            table, names=table.names[rest], units=table.units[rest], codes=table.codes[:, rest]
+        )
     return table
 
 
@@ -94,9 +106,9 @@ def _header_times(table: Table, roles: dict[str, int]) -> tuple[str, list[int]] 
         return [j for j, name in enumerate(table.names) if j not in roles.values() and test(name)]
 
     if not {"year", "date"} & set(roles):
-        if len(found := where(lambda name: 1000 < (as_year(_bare(name)) or 0) < 3000)) > 1:
-            if not where(lambda name: is_date(name) and as_year(name) is None):
-                return "year", found
+        found = where(lambda name: 1000 < (as_year(_bare(name)) or 0) < 3000)
+        if len(found) > 1 and not where(lambda name: is_date(name) and as_year(name) is None):
+            return "year", found
         if len(found := where(is_date)) > 1:
             return "date", found
     elif "date" not in roles and "month" not in roles:
@@ -168,7 +180,7 @@ def _is_wide(
         return True
     if reading.variable is not None:
         return all(name.isdecimal() for name in rest)
-    telling = set(placing_roles(roles)) - {"elevation"} | {"value"} & set(roles)
+    telling = (set(placing_roles(roles)) - {"elevation"}) | ({"value"} & set(roles))
     return not telling and not any(map(names.is_quantity, rest))
 
 
@@ -257,7 +269,10 @@ def _value_column(table: Table, roles: dict[str, int], reading: Reading) -> int:
     free = [j for j, name in enumerate(table.names) if name and j not in taken]
     if reading.variable is None:
         named = [j for j in free if (names.role_of(table.names[j]) or "-")[0] == "value"]
-        free = named or [j for j in free if not names.is_bookkeeping(table.names[j])]
+        free = [j for j in free if not names.is_bookkeeping(table.names[j])] or free
+        # With no column of stations, "Max" may only sum up a wide table's row.
+        if named and ({"station", "name"} & set(roles) or len(free) <= 2):
+            free = named
         if len(free) > 1:
             columns = {j: table.cells(j) for j in free}
             free = [j for j, c in columns.items() if c.words != [""] and holds_numbers(c, reading)]

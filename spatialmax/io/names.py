@@ -55,7 +55,7 @@ _QUANTITIES = {name for names in _SYNONYMS for name in names} | {
 _BOOKKEEPING = re.compile(
     r"n|n?days|count|nobs|(.*)(flag|flags|attributes|quality|qc)|q|remarks?|notes?|comments?|eor"
 )
-_SUMMARIES = ("mean", "average", "avg", "total", "sum", "median")
+_SUMMARIES = ("mean", "average", "avg", "total", "sum", "median", "max", "min", "maximum")
 _TEMPERATURE = re.compile(r"(?i)(?:°|º|˚|deg(?:rees?)?|graden)[ _]?([CF])(?:elsius|ahrenheit)?")
 _UNITS = re.compile(
     r"(?i)((0\.\d+|1) ?)?(deg[CF]|[CFK]|[cmk]?m|met(er|re)s?|ft|feet|in|inch|inches|hPa|Pa|%|"

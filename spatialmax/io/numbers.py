@@ -60,8 +60,7 @@ def holds_numbers(cells: Cells, reading: Reading) -> bool:
 def read_numbers(cells: Cells, reading: Reading) -> Floats:
     """A float for each cell, NaN where a word or a code says that it is missing."""
     values = _parse(cells, reading)
-    stated = [float(code.replace(",", ".")) for code in reading.missing or () if _is_plain(code)]
-    values[np.isin(values, stated)] = np.nan
+    values[np.isin(values, reading.missing_numbers)] = np.nan
     coded = np.isin(values, _SURE_CODES)
     # Among depths or tenths of a degree, -999 may be a value: it is a code if nothing is near.
     lowest = values[~coded & ~np.isnan(values)].min(initial=0)

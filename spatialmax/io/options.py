@@ -2,7 +2,7 @@
 
 import codecs
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from spatialmax.errors import InputError
@@ -53,6 +53,19 @@ class Reading:
             given["missing"] = tuple(str(code).strip() for code in (codes if several else [codes]))
         return cls(**given)
 
+    @property
+    def missing_numbers(self) -> list[float]:
+        """Those of the user's missing codes that are numbers."""
+        numbers = (_as_number(code) for code in self.missing or ())
+        return [number for number in numbers if number is not None]
+
+    def for_covariates(self) -> "Reading":
+        """A code such as 0 or 99 for the values is a real height or longitude."""
+        if self.missing is None:
+            return self
+        codes = [c for c in self.missing if (n := _as_number(c)) is None or not 0 <= n < 1000]
+        return replace(self, missing=tuple(codes))
+
 
 def option(name: str, value: object = None) -> str:
     """An option as Python and the command line spell it, for a message."""
@@ -60,6 +73,13 @@ def option(name: str, value: object = None) -> str:
     if value is None:
         return f"{name}= ({flag})"
     return f"{name}=True ({flag})" if value is True else f"{name}={value!r} ({flag} {value})"
+
+
+def _as_number(code: str) -> float | None:
+    try:
+        return float(code.replace(",", "."))
+    except ValueError:
+        return None
 
 
 def _require_encoding(name: str) -> None:

@@ -13,7 +13,7 @@ import xarray as xr
 from spatialmax.arrays import Floats, Integers
 from spatialmax.errors import InputError, SpatialmaxWarning
 from spatialmax.io.names import split_units
-from spatialmax.io.numbers import holds_numbers, read_degrees, read_numbers
+from spatialmax.io.numbers import holds_numbers, read_degrees, read_numbers, read_values
 from spatialmax.io.options import Reading, option
 from spatialmax.io.tables import Table
 from spatialmax.sites import geodesy
@@ -25,6 +25,7 @@ _RESERVED = ("maxima", "site", "year", "time", "date", "name", "lon", "lat", "x"
 # Rows of one station may differ by a move across town, or by rounding.
 _SAME_PLACE_DEGREES = 0.25
 _COAST_DEGREES = 0.2
+_EVEREST = 8849
 
 
 def placing_roles(roles: dict[str, int]) -> dict[str, int]:
@@ -42,6 +43,7 @@ def describe_sites(
     The attributes of x and y are in ``attrs["plane"]``.
     """
     columns: dict[str, Any] = {}
+    reading = reading.for_covariates()
     for role, column in placing_roles(roles).items():
         cells = table.cells(column)
         if role == "name":
@@ -88,6 +90,7 @@ def one_row_each(
 def read_covariates(table: Table, used: Collection[int], reading: Reading) -> dict[str, Any]:
     """The other columns, row by row, as numbers or text under names that a formula can use."""
     found: dict[str, Any] = {}
+    reading = reading.for_covariates()
     for column, header in enumerate(table.names):
         name = re.sub(r"\W+", "_", re.sub(r"\s*[(\[].*[)\]]$", "", header)).strip("_")
         if column in used or not name or name.lower() in _RESERVED:
@@ -101,7 +104,7 @@ def read_covariates(table: Table, used: Collection[int], reading: Reading) -> di
             found[name] = cells.texts()
             continue
         try:
-            found[name] = read_numbers(cells, reading)
+            found[name] = read_values(cells, reading)
         except InputError as error:  # the column may be one that no formula will use
             warnings.warn(f"Left out a column. {error}", SpatialmaxWarning, stacklevel=2)
     return found
@@ -124,15 +127,21 @@ def as_coordinates(places: pd.DataFrame) -> dict[str, xr.Variable]:
 def require_positions(places: pd.DataFrame, source: str, *, network: bool = True) -> None:
     """Refuse absent or impossible coordinates, and catch exchanged ones in a ``network``."""
     pair = [name for name in (("lon", "lat") if "lon" in places else "xy") if name in places]
+    noun = "station" if network else "line"
     if (absent := places[pair].isna().any(axis=1)).any():
         raise InputError(
-            f"{source} has no coordinates for {'station' if network else 'point'} "
+            f"{source} has no coordinates for {noun} "
             f"{listing(places.index[absent])}: add them, or remove those rows from the data."
+        )
+    if network and "elevation" in places and (high := places["elevation"] > _EVEREST).any():
+        raise InputError(
+            f"{source} puts station {places.index[high][0]} at {places['elevation'][high].iloc[0]:g} "
+            "m: leave an unknown height empty, and name the column elevation_ft if it is in feet."
         )
     if "lon" not in places or places.empty:
         return
     lon, lat = places["lon"].to_numpy(float), places["lat"].to_numpy(float)
-    require_on_earth(lon, lat, lambda row: f"{source}: {places.index[row]}")
+    require_on_earth(lon, lat, lambda row: f"{source}, {noun} {places.index[row]}")
     if network and len(places) > 4:
         _check_strays(lon, lat, places.index, source)
     if network and len(places) > 2 and np.abs(lon).max() <= 90:
@@ -211,7 +220,10 @@ def _check_strays(lon: Floats, lat: Floats, labels: pd.Index, source: str) -> No
     radius = max(float(np.quantile(away, 0.7, method="lower")), 0.1)
     for fault, suspects in (
         ("longitude and latitude seem to be swapped", distance(lat, lon) < 3 * radius),
-        ("a sign seems to be wrong", np.minimum(distance(-lon, lat), distance(lon, -lat)) < radius),
+        (
+            "a sign seems to be wrong",
+            np.minimum(distance(-lon, lat), distance(lon, -lat)) < 2 * radius,
+        ),
         ("0 seems to stand for unknown", (lon == 0) & (lat == 0)),
     ):
         if (suspects & (away > 5 * radius)).any():

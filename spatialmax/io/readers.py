@@ -67,10 +67,11 @@ def read_maxima(
     if netcdf := _netcdf_files(items):
         if len(netcdf) > 1:
             raise InputError("Maxima come from one NetCDF file: join these with xarray first.")
-        data = read_netcdf_maxima(netcdf[0], reading.variable)
+        data = read_netcdf_maxima(netcdf[0], **options)
         data["maxima"].attrs |= settle_units(netcdf[0], data["maxima"].attrs.get("units"), reading)
-        if listed is not None:
-            data = as_maxima(_placed(data, [], listed))
+        if listed is not None or reading.missing_numbers:
+            data["maxima"] = _without_codes(data["maxima"], reading)
+            data = as_maxima(data if listed is None else _placed(data, [], listed))
     else:
         parts = collect_records(items, listed, reading, yearly=True)
         data = yearly_dataset(parts)
@@ -103,8 +104,9 @@ def read_daily(path: Inputs, stations: TableLike | None = None, **options: Any) 
     items = _as_list(path)
     listed = None if stations is None else open_stations(stations, reading)
     if netcdf := _netcdf_files(items):
-        daily = read_netcdf(netcdf if netcdf[1:] else netcdf[0], reading.variable)
+        daily = read_netcdf(netcdf, **options)
         daily = daily.assign_attrs(settle_units(netcdf[0], daily.attrs.get("units"), reading))
+        daily = _without_codes(daily, reading)
         return daily if listed is None else _placed(daily, [], listed)
     parts = collect_records(items, listed, reading, yearly=False)
     daily = daily_array(parts)
@@ -126,6 +128,13 @@ def _netcdf_files(items: list[TableLike]) -> list[str]:
     if netcdf and len(netcdf) < len(items):
         raise InputError(f"{netcdf[0]} is NetCDF but others are tables: give files of one kind.")
     return netcdf
+
+
+def _without_codes(values: xr.DataArray, reading: Reading) -> xr.DataArray:
+    """Apply the user's codes to NetCDF values, which may be in single precision."""
+    for code in reading.missing_numbers:
+        values = values.where(abs(values - code) > 1e-7 * abs(code))
+    return values
 
 
 def _placed(data: Data, parts: list[Records], listed: StationFile | None) -> Data:
@@ -170,9 +179,9 @@ def _warn_of_outliers(maxima: xr.DataArray) -> None:
         if np.abs(value - others).min() > 3 * reach and reach < 15 * (upper - quartile):
             odd = value
     if odd is not None:
-        year, site = np.argwhere(maxima.values == odd)[0]
+        where = maxima[tuple(np.argwhere(maxima.values == odd)[0])]
         warnings.warn(
-            f"Station {maxima['site'].values[site]} has {odd:g} in {maxima['year'].values[year]:g}, "
+            f"Station {where['site'].item()} has {odd:g} in {where['year'].item():g}, "
             f"far from the other values: check it, and give {option('missing', f'{odd:g}')} if it "
             "means no data.",
             SpatialmaxWarning,

@@ -68,10 +68,10 @@ class _Pile:
 def daily_array(parts: Sequence[Records]) -> xr.DataArray:
     """Values over (time, site). Files may overlap where they agree."""
     for part in parts:
-        if part.date is None:
+        if part.date is None or _has_one_a_year(part):
             raise InputError(
-                f"{part.source} has years but no dates: if these are maxima already, read them "
-                "with read_maxima or fit them directly."
+                f"{part.source} has values by year, not by day: if these are maxima already, read "
+                "them with read_maxima or fit them directly."
             )
     pile = _Pile(parts)
     dates = _join([part.date for part in parts])
@@ -158,6 +158,12 @@ def own_places(parts: Sequence[Records], labels: Sequence[str]) -> pd.DataFrame:
     return places
 
 
+def _has_one_a_year(part: Records) -> bool:
+    if part.year is None or len(pd.unique(part.year)) < 3:
+        return False
+    return not pd.Index(part.year * len(part.labels) + part.site).has_duplicates
+
+
 def _join(arrays: list[Any]) -> Any:
     return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
 
@@ -190,7 +196,7 @@ def _warn_near_labels(labels: list[str]) -> None:
     for label in labels:
         if (other := seen.setdefault(loose_key(label), label)) != label:
             warnings.warn(
-                f"{other!r} and {label!r} are taken as two stations: spell them alike if they are one.",
+                f"{other!r} and {label!r} count as two stations: spell them alike if they are one.",
                 SpatialmaxWarning,
                 stacklevel=2,
             )
@@ -230,10 +236,10 @@ def _are_short_blocks(pile: _Pile, dates: Any) -> bool:
 
 
 def _occurrences(pile: _Pile, dates: Any, years: Floats) -> Any:
-    """The dates, if they are those of the maxima rather than labels such as 31 December."""
+    """The dates, if they are those of the maxima rather than labels of years or months."""
     known = ~np.isnat(dates) & ~np.isnan(pile.value)
     days = pd.DatetimeIndex(dates[known])
-    if not known.any() or (len(days) > 3 and days.day.nunique() == days.month.nunique() == 1):
+    if not known.any() or (len(days) > 3 and days.day.nunique() == 1):
         return None
     if (far := known & (np.abs(years_of(dates) - years) > 1)).any():
         first = int(far.argmax())

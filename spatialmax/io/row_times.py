@@ -22,20 +22,23 @@ from spatialmax.io.tables import Cells, Table
 
 
 def settle_time_roles(table: Table, roles: dict[str, int]) -> dict[str, int]:
-    """Correct roles by content: "time" may hold years or hours, "day" or a blank name dates."""
+    """Correct roles by content: "time" may hold years or hours, and the first column dates."""
     roles = dict(roles)
 
     def words(column: int) -> list[str]:
         return [word for word in table.cells(column).words if word][:50]
 
     def are_years(column: int) -> bool:
-        return all(len(word) <= 7 and 1000 < (as_year(word) or 0) < 3000 for word in words(column))
+        return all(len(word) <= 7 and 1700 < (as_year(word) or 0) < 2300 for word in words(column))
 
     if not {"year", "date"} & set(roles):
-        for role, column in (("day", roles.get("day")), ("month", roles.get("month")), ("", 0)):
-            if column is None or (not role and table.names[0]) or not words(column):
+        # Under a header of years, a first column such as 2011, 2034 holds station ids.
+        across = sum(1700 < (as_year(name) or 0) < 2300 for name in table.names) > 1
+        first = None if 0 in roles.values() else 0
+        for column in (roles.get("day"), roles.get("month"), first):
+            if column is None or not words(column):
                 continue
-            if all(map(is_date, words(column))) or (not role and are_years(column)):
+            if all(map(is_date, words(column))) or (are_years(column) and not across):
                 roles = {key: j for key, j in roles.items() if j != column} | {"date": column}
                 break
     if "date" in roles and words(roles["date"]):
@@ -43,9 +46,9 @@ def settle_time_roles(table: Table, roles: dict[str, int]) -> dict[str, int]:
             roles["hour"] = roles.pop("date")
         elif "year" not in roles and are_years(roles["date"]):
             roles["year"] = roles.pop("date")
-    if "year" in roles and "date" not in roles and (own := words(roles["year"])):
-        if all(is_date(word) and as_year(word) is None for word in own):
-            roles["date"] = roles.pop("year")
+    own = words(roles["year"]) if "year" in roles and "date" not in roles else []
+    if own and all(is_date(word) and as_year(word) is None for word in own):
+        roles["date"] = roles.pop("year")
     if (clock := table.find("time")) is not None and clock not in roles.values():
         roles.setdefault("hour", clock)
     return roles

@@ -29,7 +29,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_CODE_PAGES = ["cp1252", "cp1251", "cp949", "cp932", "gb18030", "big5", "cp1253"]
+_CODE_PAGES = ["cp1252", "cp1251", "cp949", "cp932", "gb18030"]
 _NOT_TABLES = {
     b"\xd0\xcf\x11\xe0": "an old Excel (.xls) or password-protected workbook: save it as .xlsx",
     b"%PDF": "a PDF: export the table as CSV",
@@ -87,6 +87,14 @@ class Source:
     def _guess_code_page(self) -> str:
         if len(re.findall(rb"[\x01-\x08\x0e-\x1a]", self.data[:4000])) > 3:
             raise InputError(f"{self.name} is not text: give CSV, xlsx or NetCDF.")
+        text = self.data.decode("utf-8", "replace")
+        broken = text.count("\ufffd")
+        if len(text) - len(text.encode("ascii", "ignore")) > 3 * broken:
+            line = text.count("\n", 0, text.index("\ufffd")) + 1
+            raise InputError(
+                f"{self.name} is UTF-8 but for a letter in another encoding on line {line}: type "
+                "that letter again."
+            )
         pattern = rb"[\x80-\xff][^,;\t\r\n]{0,40}"
         found = zip(range(2000), re.finditer(pattern, self.data), strict=False)
         words = list(dict.fromkeys(match[0] for _, match in found))

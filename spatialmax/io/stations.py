@@ -34,7 +34,7 @@ from spatialmax.sites.cleaning import listing
 
 @dataclass(frozen=True)
 class StationFile:
-    """A table of places. Only the rows that are asked for are parsed, so only they must be sound."""
+    """A table of places. Only the rows asked for are parsed, so only they must be sound."""
 
     table: Table
     reading: Reading
@@ -100,8 +100,7 @@ class StationFile:
             ids, labels = [], np.arange(len(table))
         roles = {role: j for role, j in roles.items() if j not in ids}
         places = self._places(table, roles, ids, np.arange(len(table)), labels)
-        lines = places.set_axis(table.lines).rename_axis("line")
-        require_positions(lines, table.source, network=False)
+        require_positions(places.set_axis(table.lines), table.source, network=False)
         variables = as_coordinates(places)
         placing = [name for name in variables if name in ("lon", "lat", "x", "y")]
         return xr.Dataset(variables, {"site": labels.astype(str) if ids else labels}).set_coords(

@@ -17,7 +17,7 @@ import pandas as pd
 from spatialmax.arrays import Booleans, Integers
 from spatialmax.errors import InputError, SpatialmaxWarning
 from spatialmax.io.export import PROTECTED
-from spatialmax.io.names import TIME_ROLES, as_units, plain, role_of, split_units
+from spatialmax.io.names import TIME_ROLES, as_units, is_summary, plain, role_of, split_units
 from spatialmax.io.options import Reading, option
 from spatialmax.sites.cleaning import listing
 
@@ -152,7 +152,7 @@ def build_table(
 ) -> Table:
     """Collect the rows under a header, leaving out empty ones, comments and a row of units."""
     names = [clean(cell) for cell in header[1]]
-    names[0] = names[0].lstrip("# ")
+    names[0] = names[0].lstrip("#").strip()
     names = names[: _width(names)]
     vocabulary: dict[str, int] = defaultdict(count(1).__next__, {"": 0})
     codes, lines, short = array("i"), array("i"), []
@@ -241,7 +241,7 @@ def _width(cells: Sequence[str]) -> int:
 
 
 def _without_notes(table: Table) -> Table:
-    """Drop empty rows, comments, repeats of the header, and lines of text under the table."""
+    """Drop empty rows, comments, repeats of the header, and notes and totals at the end."""
     filled = (table.codes != 0).sum(axis=1)
     first = table.cells(0)
     comment = first.spread(np.array([w.startswith(("#", "```")) for w in first.words], bool))
@@ -249,9 +249,19 @@ def _without_notes(table: Table) -> Table:
     same = first.spread(np.array([w.lstrip("# ") == table.names[0] for w in first.words], bool))
     for row in np.flatnonzero(same & keep):
         keep[row] = table.words[table.codes[row, 1:-1]].tolist() != table.names[1:]
+    if (marked := comment & keep).any() and not comment[keep].all():
+        warnings.warn(
+            f"{table.place(int(marked.argmax()))} starts with # but is read as data: delete such "
+            "rows if they are meant as comments.",
+            SpatialmaxWarning,
+            stacklevel=2,
+        )
     for row in np.flatnonzero(keep)[::-1]:
         word = table.words[table.codes[row, 0]]
-        if filled[row] > 1 or not word or _STARTS_NUMBER.match(word):
+        if is_summary(word):
+            message = f"Left out {table.place(row)}, whose {word!r} sums up the other rows."
+            warnings.warn(message, SpatialmaxWarning, stacklevel=2)
+        elif filled[row] > 1 or not word or _STARTS_NUMBER.match(word):
             break
         keep[row] = False
     return table.rows(keep)
@@ -275,21 +285,21 @@ def _too_long(source: str, line: int, width: int, names: list[str]) -> InputErro
 
 
 def _with_units_row(table: Table) -> Table:
+    """Take off a second header row, of units or of remarks that start with a blank cell."""
     if len(table) < 2:
         return table
     first, second = table.words[table.codes[:2]]
-    found = [as_units(word) for word in first]
-    numeric = [
-        bool(_STARTS_NUMBER.match(word)) and not u for word, u in zip(first, found, strict=True)
+    # Above text, "C" or "F" is a station's name and no unit.
+    found = [
+        as_units(word) if _STARTS_NUMBER.match(below) or not below else None
+        for word, below in zip(first, second, strict=True)
     ]
-    if any(numeric) or not any(map(_STARTS_NUMBER.match, second)):
+    if any(_STARTS_NUMBER.match(word) and not as_units(word) for word in first):
         return table
-    # Above text, "A" or "F" is a station's name and no unit.
-    stated = [
-        own or (new if _STARTS_NUMBER.match(word) or not word else None)
-        for own, new, word in zip(table.units, found, second, strict=True)
-    ]
-    return replace(table.rows(np.arange(1, len(table))), units=stated)
+    if not any(found) and first[0] not in ("", "-"):
+        return table
+    units = [own or new for own, new in zip(table.units, found, strict=True)]
+    return replace(table.rows(np.arange(1, len(table))), units=units)
 
 
 def _report_short(table: Table, lines: list[int]) -> None:

@@ -29,7 +29,7 @@ class Element(NamedTuple):
 
 
 def upper_names(table: Table) -> list[str]:
-    return [name.upper() for name in table.names]
+    return ["_".join(name.upper().split()) for name in table.names]
 
 
 def pick_column(table: Table, known: Any, reading: Reading) -> tuple[str, int]:
@@ -71,9 +71,10 @@ def without_flagged(
         return values
     highest = int(np.argmax(np.where(flagged, values, -np.inf)))
     warnings.warn(
-        f"Left out {int(flagged.sum()):,} values of {source} that the archive flags as suspect "
-        f"(from {values[flagged].min():g} to {values[highest]:g}, the highest on "
-        f"{dates[highest].astype('M8[D]')}); {option('keep_flagged', True)} keeps them.",
+        f"Left out what the archive flags as suspect in {source} ({int(flagged.sum()):,} of "
+        f"{int((~np.isnan(values)).sum()):,} values, from {values[flagged].min():g} to "
+        f"{values[highest]:g}, the highest on {dates[highest].astype('M8[D]')}); "
+        f"{option('keep_flagged', True)} keeps it.",
         SpatialmaxWarning,
         stacklevel=2,
     )

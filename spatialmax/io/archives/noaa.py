@@ -122,7 +122,7 @@ def _possible_systems(table: Table, daily: bool, reading: Reading) -> set[str]:
     heat, _ = column_of(*(("TMAX", "TMIN", "TAVG", "TOBS") if daily else ("EMXT", "EMNT")))
     rain, places = column_of("PRCP" if daily else "EMXP")
     if (heat % 1 != 0).any():
-        possible &= {"metric"}
+        possible &= {"metric"} if np.mean(heat > _HOTTEST_CELSIUS) < 0.01 else {"standard"}
     elif heat.size and np.mean(np.abs(heat) > _FAHRENHEIT_BOUND) > 0.01:
         possible &= {"tenths"}
     elif heat.size and np.mean(heat > _HOTTEST_CELSIUS) > 0.01:
