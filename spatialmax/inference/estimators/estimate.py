@@ -1,0 +1,158 @@
+"""A point estimate, with sandwich standard errors."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from spatialmax.arrays import Booleans, Floats
+from spatialmax.errors import SpatialmaxWarning
+from spatialmax.inference.diagnostics import flatten
+from spatialmax.inference.estimators.objective import Objective
+from spatialmax.inference.estimators.optimiser import Maximum
+from spatialmax.inference.problem import Problem
+
+_DIFFERENCE = 1e-5
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Estimate:
+    """The result of `fit_pairwise`, `fit_independence` or `fit_stephenson_tawn`.
+
+    Attributes
+    ----------
+    estimates, standard_errors : by the names in `Fit.posterior`: a number for a scalar, and a
+        labelled array for coefficients. The errors are from the sandwich H⁻¹JH⁻¹, where H is minus
+        the Hessian and J the scatter of the years' gradients; NaN where there is none.
+    log_likelihood : at the estimates, for the data in their own units.
+    information_criterion : −2 log_likelihood + 2 tr(JH⁻¹). The lower the better, among fits by one
+        estimator, with the same pairs and weights, to the same data.
+    converged : whether the estimates are a maximum. If not, they should not be used.
+    cautions : what the fit warned of.
+    """
+
+    method: str
+    dependence: Any
+    margins: Any
+    estimates: dict[str, Any]
+    standard_errors: dict[str, Any]
+    log_likelihood: float
+    information_criterion: float
+    converged: bool
+    cautions: tuple[str, ...]
+    _influence: xr.Dataset
+    """How far each year, here called a draw, moves each estimate."""
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """The sandwich covariance, with the labels of `summary`."""
+        rows = flatten(self._influence)
+        influence = np.array([row[0] for row in rows.values()], ndmin=2)[: len(rows)]
+        return pd.DataFrame(influence @ influence.T, list(rows), list(rows))
+
+    def summary(self) -> pd.DataFrame:
+        """A row a parameter, with its ``estimate`` and ``standard_error``."""
+        columns = {
+            column: [number for value in values.values() for number in np.ravel(value)]
+            for column, values in [
+                ("estimate", self.estimates),
+                ("standard_error", self.standard_errors),
+            ]
+        }
+        return pd.DataFrame(columns, pd.Index(list(flatten(self._influence)), name="parameter"))
+
+    def __repr__(self) -> str:
+        table = self.summary().rename_axis(None)
+        lines = [
+            f"Maximum of the {self.method} likelihood",
+            f"Dependence: {self.dependence!r}",
+            f"Margins: {self.margins!r}",
+            "",
+            table.to_string(float_format="{:.5g}".format, na_rep="-", max_rows=60)
+            if len(table)
+            else "No free parameters.",
+            "",
+            f"Log-likelihood {self.log_likelihood:.3f}, "
+            f"information criterion {self.information_criterion:.3f}",
+            *(f"WARNING: {caution}" for caution in self.cautions),
+        ]
+        return "\n".join(lines)
+
+
+def conclude(method: str, objective: Objective, maximum: Maximum, *doubts: str) -> Estimate:
+    """Carry the maximum and its sandwich to the user's units, and warn of what is wrong."""
+    problem, position, free = objective.problem, maximum.point.position, ~maximum.flat
+    years = np.count_nonzero(maximum.scores.any(axis=1))
+    scores = maximum.scores[:, free]
+    influence = np.zeros_like(maximum.scores)
+    influence[:, free] = np.linalg.solve(maximum.information[np.ix_(free, free)], scores.T).T
+    too_short = position.size > 0 and years <= free.sum()
+    unusable = too_short or not maximum.converged
+    penalty = np.nan if unusable else float((influence[:, free] * scores).sum())
+
+    shifts = _DIFFERENCE * np.eye(position.size)
+    variables = _variables(problem, np.vstack([position, position + shifts, position - shifts]))
+    estimates, errors, influences, loose = {}, {}, {}, []
+    for name, variable in variables.data_vars.items():
+        values = variable.values[0]
+        slopes = np.subtract(*np.split(values[1:], 2)) / (2 * _DIFFERENCE)
+        undetermined = _undetermined(slopes, maximum.flat)
+        moves = np.where(undetermined | unusable, np.nan, np.tensordot(influence, slopes, 1))
+        estimates[str(name)] = _labelled(values[0], variable)
+        errors[str(name)] = _labelled(np.sqrt((moves**2).sum(axis=0)), variable)
+        influences[name] = (variable.dims, moves[None])
+        loose += [str(name)] * bool(undetermined.any())
+
+    cautions = list(doubts)
+    if not maximum.converged:
+        cautions.append(
+            f"The optimiser found no maximum of the {method} likelihood, so these estimates "
+            "should not be used: simplify the model, fix a parameter, or use fit()."
+        )
+    elif too_short:
+        cautions.append(
+            f"{years} years give no standard errors for {free.sum()} parameters: simplify the "
+            "model, or use fit()."
+        )
+    elif loose:
+        cautions.append(
+            f"No standard error for {', '.join(loose)}: the estimate is on a bound or the data "
+            "leave it open, so the other errors take it as known; fix it, or use fit()."
+        )
+    for caution in cautions:
+        warnings.warn(caution, SpatialmaxWarning, stacklevel=3)
+    return Estimate(
+        method=method,
+        dependence=problem.dependence,
+        margins=problem.margins,
+        estimates=estimates,
+        standard_errors=errors,
+        log_likelihood=maximum.point.value * objective.scale,
+        information_criterion=2 * (penalty - maximum.point.value) * objective.scale,
+        converged=maximum.converged,
+        cautions=tuple(cautions),
+        _influence=xr.Dataset(influences, variables.coords),
+    )
+
+
+def _variables(problem: Problem, positions: Floats) -> xr.Dataset:
+    """The parameters at these positions, as the draws of one chain."""
+    model = problem.model
+    variables: dict[str, Any] = model.variables(positions[None, :, : model.size])
+    no_fields = np.empty((1, len(positions), 0, 3))
+    variables |= problem.surfaces.variables(positions[None, :, model.size :], no_fields)
+    return xr.Dataset(variables, model.coords).drop_vars(["chain", "draw"], errors="ignore")
+
+
+def _undetermined(slopes: Floats, flat: Booleans) -> Booleans:
+    """The values that follow a flat coordinate. A fixed coefficient follows none."""
+    return np.abs(slopes[flat]).sum(axis=0) > 1e-3 * np.abs(slopes).sum(axis=0)
+
+
+def _labelled(values: Floats, like: xr.DataArray) -> float | xr.DataArray:
+    if not values.ndim:
+        return float(values)
+    return xr.DataArray(values, like.coords, like.dims[2:], like.name, like.attrs)
