@@ -23,6 +23,7 @@ from spatialmax.sites.times import find_time_dimension, holds_dates, mid_interva
 _PEAK_SHARE = 0.25
 _WORTH_A_BAR = 50_000_000  # values
 _DATE_ENCODING = {"units": "days since 1970-01-01", "dtype": "int32", "_FillValue": -(2**31) + 1}
+_TEXT_ENCODING = {"dtype": "S1", "char_dim_name": "date_length"}  # far smaller than strings
 _SPACING_MESSAGES = {
     "monthly": "The values are monthly, and the extreme of monthly means or totals is not that of "
     "the days: use daily data, or pass monthly=True (--monthly) if these are the values you want.",
@@ -221,7 +222,12 @@ def _results(summary: xr.Dataset, kept: xr.DataArray, steps: Steps) -> xr.Datase
         text = steps.dates.dtype.kind == "U"
         dates = np.append(steps.dates, np.array("" if text else "NaT", steps.dates.dtype))
         about = {"long_name": "date of occurrence"} | ({"calendar": steps.calendar} if text else {})
-        result["date"] = (dims, _look_up(dates, step), about, {} if text else _DATE_ENCODING)
+        result["date"] = (
+            dims,
+            _look_up(dates, step),
+            about,
+            _TEXT_ENCODING if text else _DATE_ENCODING,
+        )
     result["days"] = (dims, summary["days"].data, {"long_name": "days with a value", "units": "1"})
     month = xr.DataArray(_look_up(np.append(steps.month, 0).astype(np.int8), step), dims=dims)
     least = _PEAK_SHARE * kept.sum("year")
@@ -253,17 +259,16 @@ def _maxima_attributes(series: xr.DataArray, minima: bool) -> dict[str, Any]:
 
 
 def _with_coordinates(result: xr.Dataset, series: xr.DataArray) -> xr.Dataset:
-    """Give back the input's coordinates; a grid gets what makes it a CF file."""
+    """Give back the input's coordinates, and what makes it a CF file."""
     taken = {"time", *result.variables}
     coordinates = {
         k: clean_variable(c.variable) for k, c in series.coords.items() if k not in taken
     }
     result = result.assign_coords(coordinates)
     found = find_horizontal(result, tuple(dim for dim in series.dims if dim != "time"))
-    if len(found.dims) < 2:
-        return result
-    layout = Layout.of(result, found, standard_coordinates(result, found), found.dims)
-    result = layout.attach(result)
+    if len(found.dims) == 2:
+        layout = Layout.of(result, found, standard_coordinates(result, found), found.dims)
+        result = layout.attach(result)
     title, history = result["maxima"].attrs["long_name"], "Made by spatialmax.block_maxima"
     return result.assign_attrs(Conventions="CF-1.11", title=title, history=history)
 

@@ -147,7 +147,7 @@ def _as_stations(array: xr.DataArray, label: str) -> xr.DataArray:
     labels = as_text(numbers if source is None else array[source].values)
     require_distinct_labels(labels)
     known = standard_coordinates(dataset, found)
-    array = array.drop_vars([*found.names.values(), source, "site"], errors="ignore")
+    array = array.drop_vars([*found.names.values(), found.mapping, source, "site"], errors="ignore")
     array = array.assign_coords(known).rename({} if dim == "site" else {dim: "site"})
     cleaned = {k: clean_variable(c.variable) for k, c in array.coords.items() if k != time}
     return array.assign_coords(cleaned | {"site": labels}).transpose(time, "site")

@@ -104,6 +104,7 @@ class Layout:
                 if set(self.sizes) <= set(array.dims):
                     result.variables[name].attrs.pop("grid_mapping", None)
                     result.variables[name].encoding["grid_mapping"] = mapping
+        _link_coordinates(result)
         return result
 
     def to_json(self) -> str:
@@ -122,6 +123,16 @@ class Layout:
             for name, (dims, dtype, values, attributes) in content["variables"].items()
         }
         return cls(content["sizes"], variables)
+
+
+def _link_coordinates(dataset: xr.Dataset) -> None:
+    """xarray does not list ``lat`` as a coordinate if "lat" occurs in a name such as "lat_bnds"."""
+    encodings = [variable.encoding for variable in dataset.variables.values()]
+    linked = {e[key] for e in encodings for key in ("bounds", "grid_mapping") if key in e}
+    for name, array in dataset.data_vars.items():
+        others = [str(key) for key in array.coords if key not in (*array.dims, *linked)]
+        if any(key in link for key in others for link in linked):
+            dataset.variables[name].encoding["coordinates"] = " ".join(others)
 
 
 def label_variable(data: xr.Dataset, dim: str) -> str | None:

@@ -81,8 +81,9 @@ def grid_file(path, kind, name, values, **leading):
     dims, coordinates, mapping = KINDS[kind]
     data = xr.Dataset({name: ((*leading, *dims), values, {"units": "m"})}, coordinates | leading)
     if mapping:
-        data["projection"] = ((), 0, mapping)
-        data[name].attrs["grid_mapping"] = "projection"
+        container = mapping.get("grid_mapping_name", "spatial_ref")
+        data[container] = ((), 0, mapping)
+        data[name].attrs["grid_mapping"] = container
     data.to_netcdf(path)
     return path
 
@@ -99,6 +100,8 @@ def require_same_grid(places, values, kind, path):
         assert file["level"].dimensions == dims
         for name, (_, expected, _) in coordinates.items():
             assert np.array_equal(file[name][:], expected)
+        linked = {*dims, *getattr(file["level"], "coordinates", "").split()} & set(file.variables)
+        assert {"longitude", "latitude"} <= {getattr(file[v], "standard_name", "") for v in linked}
         if mapping:
             written = file[file["level"].grid_mapping].__dict__
             assert "grid_mapping_name" in written
