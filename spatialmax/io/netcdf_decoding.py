@@ -80,8 +80,8 @@ def _require_whole(raw: xr.Dataset, path: str | os.PathLike[str]) -> None:
 
 def _classic_size(raw: xr.Dataset) -> int:
     """A close lower bound: the data, and the names and attributes in the header."""
-    holders = [raw, *raw.variables.values()]
-    attributes = [item for holder in holders for item in holder.attrs.items()]
+    attributes = [item for variable in raw.variables.values() for item in variable.attrs.items()]
+    attributes += raw.attrs.items()
     sizes = (len(v) if isinstance(v, str | bytes) else np.asarray(v).nbytes for _, v in attributes)
     names = [*raw.variables, *raw.dims, *(name for name, _ in attributes)]
     return raw.nbytes + sum(sizes) + sum(8 + len(str(name)) for name in names)

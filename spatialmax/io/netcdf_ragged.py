@@ -31,8 +31,6 @@ def orthogonal(dataset: xr.Dataset, variable: str | None) -> xr.Dataset:
         if set(array.dims) == set(dims) and key != time
     }
     name = choose_variable(xr.Dataset(candidates), variable)
-    samples = within_valid_range(dataset.variables[name].compute(), name)
-    values = samples.transpose(*dims).values.ravel()
     times = dataset.variables[time].transpose(*dims).values.ravel()
     used = np.isfinite(times) & (owner >= 0)
     if not used.any():
@@ -42,6 +40,8 @@ def orthogonal(dataset: xr.Dataset, variable: str | None) -> xr.Dataset:
     _require_distinct(dataset, station, owner[used], step, dates)
     dates, step = _common_steps(dates, step, owner[used])
     require_room(len(dates), dataset.sizes[station])
+    samples = within_valid_range(dataset.variables[name].compute(), name)
+    values = samples.transpose(*dims).values.ravel()
     table = np.full((len(dates), dataset.sizes[station]), np.nan, np.result_type(values, "f4"))
     table[step, owner[used]] = values[used]
     counts = [key for key, v in dataset.variables.items() if "sample_dimension" in v.attrs]
@@ -52,8 +52,8 @@ def orthogonal(dataset: xr.Dataset, variable: str | None) -> xr.Dataset:
 def _owners(dataset: xr.Dataset) -> tuple[str, tuple[str, ...], Integers] | None:
     """The station dimension, the samples' dimensions, and each sample's station (or -1)."""
     for name, variable in dataset.variables.items():
-        sample = variable.attrs.get("sample_dimension")
-        station = variable.attrs.get("instance_dimension")
+        sample = str(variable.attrs.get("sample_dimension"))
+        station = str(variable.attrs.get("instance_dimension"))
         if sample in dataset.dims:
             require_room(dataset.sizes[sample], 1)
             counts = np.nan_to_num(variable.values).astype(int)
@@ -134,5 +134,5 @@ def scattered(dataset: xr.Dataset, name: str) -> xr.Dataset:
         on_grid = {k: v.isel({dim: lookup}).where(lookup >= 0) for k, v in variables.items()}
         for key, variable in on_grid.items():
             variable.attrs = variables[key].attrs
-        return dataset.drop_dims(dim).assign(on_grid)
+        return dataset.drop_dims([dim]).assign(on_grid)
     return dataset

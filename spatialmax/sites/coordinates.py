@@ -138,7 +138,11 @@ def _crs(data: xr.Dataset, mapping: str | None, roles: dict[str, str]) -> CRS | 
         units = data.variables[roles["x"]].attrs.get("units") if "x" in roles else None
         if crs := geodesy.crs_from_mapping(data.variables[mapping].attrs, units):
             return crs
-    holders = [data.variables[roles.get("x") or roles["rlon"]], data, *data.data_vars.values()]
+    holders: list[Any] = [
+        data.variables[roles.get("x") or roles["rlon"]],
+        data,
+        *data.data_vars.values(),
+    ]
     stated = next((h.attrs["crs"] for h in holders if h.attrs.get("crs") is not None), None)
     return None if stated is None else geodesy.parse_crs(str(stated))
 

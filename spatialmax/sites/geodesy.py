@@ -111,22 +111,23 @@ def _transformer(source: str, target: str) -> Transformer:
         ) from None
 
 
+def _transform(source: str, target: str, *coordinates: Floats) -> Floats:
+    columns = [np.asarray(values, float).ravel() for values in coordinates]
+    # Lists of one point keep pyproj from taking them for scalars.
+    arguments: Any = [column.tolist() if column.size == 1 else column for column in columns]
+    return np.array(_transformer(source, target).transform(*arguments))
+
+
 def convert(first: Floats, second: Floats, source: str, target: str) -> tuple[Floats, Floats]:
     """Convert (x, y) or (lon, lat), each in its CRS's own unit; NaN where there is no answer."""
-    # Lists of one point keep pyproj from taking them for scalars.
-    columns = [np.asarray(values, float).ravel() for values in (first, second)]
-    arguments = [column.tolist() if column.size == 1 else column for column in columns]
-    result = np.array(_transformer(source, target).transform(*arguments))
+    result = _transform(source, target, first, second)
     result[:, ~np.isfinite(result).all(axis=0)] = np.nan
     return result[0].reshape(np.shape(first)), result[1].reshape(np.shape(first))
 
 
 def geocentric(lon: Floats, lat: Floats) -> Floats:
     """Points on the WGS 84 ellipsoid as (n, 3) km from the Earth's centre."""
-    arguments = [lon, lat, np.zeros(len(lon))]
-    if len(lon) == 1:
-        arguments = [column.tolist() for column in arguments]
-    points = np.column_stack(_transformer("EPSG:4979", "EPSG:4978").transform(*arguments))
+    points = _transform("EPSG:4979", "EPSG:4978", lon, lat, np.zeros(len(lon))).T
     return np.where(np.isfinite(points), points / 1000, np.nan)
 
 

@@ -100,10 +100,10 @@ class Layout:
             if "bounds" in variable.attrs:
                 variable.encoding["bounds"] = variable.attrs.pop("bounds")
         for mapping in (name for name, v in variables.items() if is_grid_mapping(v)):
-            for name, array in result.data_vars.items():
+            for key, array in result.data_vars.items():
                 if set(self.sizes) <= set(array.dims):
-                    result.variables[name].attrs.pop("grid_mapping", None)
-                    result.variables[name].encoding["grid_mapping"] = mapping
+                    result.variables[key].attrs.pop("grid_mapping", None)
+                    result.variables[key].encoding["grid_mapping"] = mapping
         _link_coordinates(result)
         return result
 
@@ -182,7 +182,7 @@ def without_stacking(data: xr.Dataset) -> xr.Dataset:
         cells = np.prod(index.remove_unused_levels().levshape)
         numeric = all(level.dtype.kind in "iuf" for level in index.levels)
         if index.nlevels == 2 and numeric and index.is_unique and 2 * len(index) >= max(cells, 8):
-            data = data.unstack(dim)
+            data = data.unstack([dim])
         else:
             data = data.reset_index(dim).assign_coords({dim: as_text(index.to_numpy())})
     return data

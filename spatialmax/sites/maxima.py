@@ -37,6 +37,7 @@ MAXIMUM_VALUES = 20_000_000
 _SITE_NAMES = {"site", "sites", "station", "stations", "location", "point", "points", "id"}
 _TOLERATED_DISTORTION = 0.01
 _MOST_KM = 50_000
+_TOO_MANY_TIES = 8
 
 
 def as_maxima(data: xr.Dataset | xr.DataArray | Floats) -> xr.Dataset:
@@ -201,10 +202,10 @@ def _occupied(
         raise InputError("The data hold no maxima at all: check the variable and any mask.")
     parts = []
     if empty := int((~cells).sum()):
-        stations = f"{empty} of {len(cells)} stations ({listing(labels[~cells])})"
-        parts.append(f"{empty:,} of {len(cells):,} grid cells" if is_grid else stations)
+        stations = f"{empty} of {cells.size} stations ({listing(labels[~cells])})"
+        parts.append(f"{empty:,} of {cells.size:,} grid cells" if is_grid else stations)
     if empty := int((~rows).sum()):
-        parts.append(f"{empty} of {len(rows)} years ({listing(years[~rows])})")
+        parts.append(f"{empty} of {rows.size} years ({listing(years[~rows])})")
     if parts:
         reason = "having no values" if wanted.all() else "being masked or having no values"
         message = f"Left out for {reason}: {' and '.join(parts)}."
@@ -219,6 +220,16 @@ def _require_plausible(values: Floats, years: Floats, labels: Any) -> None:
         raise InputError(
             f"Station {labels[column]} has the value {values[row, column]:g} in {years[row]}, "
             "which cannot be a measurement: mark missing values as NaN (--missing CODE)."
+        )
+    constant = np.nanmin(values, axis=0) == np.nanmax(values, axis=0)
+    constant &= np.isfinite(values).sum(axis=0) >= _TOO_MANY_TIES
+    if constant.any():
+        warnings.warn(
+            f"The value is the same in every year ({np.nanmax(values[:, constant.argmax()]):g}) at "
+            f"{listing(labels[constant])}: if it marks the sea or no data, make it NaN "
+            "(--missing CODE).",
+            SpatialmaxWarning,
+            stacklevel=3,
         )
 
 

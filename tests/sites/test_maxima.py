@@ -151,6 +151,13 @@ def test_metres_posing_as_km_are_questioned():
         as_maxima(data)
 
 
+def test_a_sea_filled_with_zeros_is_questioned():
+    field = xr.concat([grid(), grid() + 1], "year").assign_coords(year=np.arange(8))
+    field[:, 0, :2] = 0
+    with pytest.warns(SpatialmaxWarning, match=r"same in every year \(0\) at r0c0, r0c1:"):
+        as_maxima(field)
+
+
 def test_a_value_that_merely_resembles_a_code_is_kept():
     pressures = stations().copy(data={"maxima": np.where(VALUES == 31, 999, VALUES + 968)})
     assert as_maxima(pressures).maxima[0, 0] == 999
