@@ -9,6 +9,9 @@ After the first j sites the state is their extremal functions. To condition on t
 from a draw of that state given their values, and go on.
 """
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 from scipy import linalg
 
@@ -19,6 +22,21 @@ from spatialmax.inference.gaussian_factor import Factor
 _BLOCK = 128
 
 
+class _Function(NamedTuple):
+    """The spectral function that has the value ``peak`` at ``site``."""
+
+    white: Floats
+    site: int
+    anchor: float
+    """The Gaussian vector at the site."""
+    peak: float
+    spread: float
+
+    def values(self, factor: Factor, gaussian: Floats, sites: slice) -> Floats:
+        link = factor.matrix[self.site, sites]
+        return factor.function(gaussian, link, self.anchor, self.peak, self.spread)
+
+
 def simulate_fields(form: GaussianForm, n: int, rng: np.random.Generator) -> Floats:
     """n independent fields on the Gumbel scale, shape (n, sites)."""
     factor = Factor.of(form)
@@ -26,21 +44,20 @@ def simulate_fields(form: GaussianForm, n: int, rng: np.random.Generator) -> Flo
     return np.array([_complete(factor, empty.copy(), 0, rng) for _ in range(n)])
 
 
-def extend_functions(form: GaussianForm, functions: Floats, rng: np.random.Generator) -> Floats:
+def extend_functions(factor: Factor, functions: Floats, rng: np.random.Generator) -> Floats:
     """One field on the Gumbel scale, given the extremal functions of its first sites.
 
     ``functions`` is (functions, first sites), on the scale of `Factor`.
     """
-    factor = Factor.of(form)
     count, known = functions.shape
     white = linalg.solve_triangular(
         factor.lower[:known, :known], (functions + factor.drift[:known]).T, lower=True
     )
-    fresh = rng.standard_normal((len(form.matrix) - known, count))
-    if form.df is not None:
-        fresh *= np.sqrt((white**2).sum(axis=0) / rng.chisquare(known + form.df, count))
+    fresh = rng.standard_normal((len(factor.matrix) - known, count))
+    if factor.df is not None:
+        fresh *= np.sqrt((white**2).sum(axis=0) / rng.chisquare(known + factor.df, count))
     field = (factor.lower @ np.vstack([white, fresh])).max(axis=1) - factor.drift
-    if form.df is not None:
+    if factor.df is not None:
         field[known:] = np.maximum(field[known:], 0.0)
     return _complete(factor, field, known, rng)
 
@@ -50,34 +67,40 @@ def _complete(factor: Factor, field: Floats, first: int, rng: np.random.Generato
     sites = len(field)
     for start in range(first, sites, _BLOCK):
         stop = min(start + _BLOCK, sites)
-        white = gaussian = np.empty((0, stop))
-        used = 0
-        for site in range(start, stop):
-            arrival = rng.standard_exponential()
-            while (peak := _peak(factor, arrival)) > field[site]:
-                if used == len(white):
-                    white = rng.standard_normal((stop - site + 8, stop))
-                    gaussian, used = white @ factor.lower[:stop, :stop].T, 0
-                spread = 1.0 if factor.df is None else rng.chisquare(factor.df + 1) ** -0.5
-                proposal = _function(factor, gaussian[used, : site + 1], site, peak, spread)
-                used += 1
-                if (proposal[:site] < field[:site]).all():
-                    rest = np.concatenate([white[used - 1], rng.standard_normal(sites - stop)])
-                    whole = np.concatenate([gaussian[used - 1], factor.lower[stop:] @ rest])
-                    np.maximum(field, _function(factor, whole, site, peak, spread), out=field)
-                    break
-                arrival += rng.standard_exponential()
+        kept = _search_block(factor, field[:stop], start, rng)
+        if kept and stop < sites:
+            fresh = rng.standard_normal((len(kept), sites - stop))
+            white = np.hstack([[function.white for function in kept], fresh])
+            for function, rest in zip(kept, factor.colour(white, stop), strict=True):
+                values = function.values(factor, rest, slice(stop, None))
+                np.maximum(field[stop:], values, out=field[stop:])
     return factor.to_gumbel(field)
+
+
+def _search_block(
+    factor: Factor, field: Floats, start: int, rng: np.random.Generator
+) -> list[_Function]:
+    """Raise ``field`` in place by the extremal functions of its sites from ``start`` on."""
+    stop, kept = len(field), []
+    stock: list[tuple[Floats, Floats]] = []
+    for site in range(start, stop):
+        arrival = rng.standard_exponential()
+        while (peak := _peak(factor, arrival)) > field[site]:
+            if not stock:
+                normals = rng.standard_normal((stop - site + 4, stop))
+                stock = list(zip(normals, factor.colour(normals), strict=True))
+            white, gaussian = stock.pop()
+            spread = 1.0 if factor.df is None else rng.chisquare(factor.df + 1) ** -0.5
+            function = _Function(white, site, gaussian[site], peak, spread)
+            values = function.values(factor, gaussian, slice(stop))
+            if (values[:site] < field[:site]).all():
+                np.maximum(field, values, out=field)
+                kept.append(function)
+                break
+            arrival += rng.standard_exponential()
+    return kept
 
 
 def _peak(factor: Factor, arrival: float) -> float:
     """The Poisson point 1/arrival, on the factor's scale."""
-    return -np.log(arrival) if factor.df is None else arrival ** (-1 / factor.df)
-
-
-def _function(factor: Factor, gaussian: Floats, site: int, peak: float, spread: float) -> Floats:
-    """The spectral function with the value ``peak`` at ``site``, at as many sites as given."""
-    link = factor.matrix[site, : len(gaussian)]
-    if factor.df is None:
-        return gaussian + (peak - gaussian[site]) - link / 2
-    return peak * (link + spread * (gaussian - link * gaussian[site]))
+    return -math.log(arrival) if factor.df is None else arrival ** (-1 / factor.df)

@@ -1,6 +1,6 @@
 """A Gaussian-based model as one triangular factor, shared by simulation and likelihood."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -10,6 +10,7 @@ from spatialmax.dependence.protocol import GaussianForm
 from spatialmax.errors import InputError
 
 _JITTERS = (0.0, 1e-12, 1e-10, 1e-8)
+_PANEL = 384
 
 
 class Factor(NamedTuple):
@@ -37,6 +38,39 @@ class Factor(NamedTuple):
         lower = _cholesky(covariance)
         lower[:, 0] = 1.0
         return cls(matrix, None, lower, drift)
+
+    def colour(self, white: Floats, first: int = 0) -> Floats:
+        """Each row times the factor, from site ``first`` to as many as ``white`` has columns."""
+        stop = white.shape[1]
+        gaussian = np.empty((len(white), stop - first), white.dtype)
+        # Panels skip the zeros above the diagonal.
+        for start in range(first, stop, _PANEL):
+            end = min(start + _PANEL, stop)
+            panel = self.lower[start:end, :end].astype(white.dtype, copy=False)
+            gaussian[:, start - first : end - first] = white[:, :end] @ panel.T
+        return gaussian
+
+    def function(self, gaussian: Floats, link: Floats, anchor: Any, peak: Any, spread: Any) -> Any:
+        """The spectral function with the value ``peak`` at a pivot site.
+
+        ``link`` is the pivot's row of the matrix, ``anchor`` the Gaussian vector's value there, and
+        ``spread`` is 1/χ with df + 1 degrees of freedom.
+        """
+        if self.df is None:
+            return gaussian + (peak - anchor) - link / 2
+        return peak * (link + spread * (gaussian - link * anchor))
+
+    def log_functions(self, pivots: Integers, rng: np.random.Generator) -> Floats:
+        """Logs of spectral functions that are 1 at their pivots, in single precision."""
+        count = len(pivots)
+        gaussian = self.colour(rng.standard_normal((count, len(self.matrix)), np.float32))
+        anchor = gaussian[np.arange(count), pivots][:, None]
+        link = self.matrix.astype(np.float32)[pivots]
+        if self.df is None:
+            return self.function(gaussian, link, anchor, 0, 1)
+        spread = rng.chisquare(self.df + 1, (count, 1)).astype(np.float32) ** -0.5
+        with np.errstate(divide="ignore"):
+            return self.to_gumbel(np.maximum(self.function(gaussian, link, anchor, 1, spread), 0))
 
     def from_gumbel(self, x: Floats) -> Floats:
         return x if self.df is None else np.exp(x / self.df)

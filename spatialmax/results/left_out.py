@@ -1,0 +1,122 @@
+"""How well a fit predicts each year when that year is left out."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from arviz_stats.base import array_stats
+from scipy import special
+
+from spatialmax.arrays import Floats
+from spatialmax.errors import InputError
+from spatialmax.inference.monte_carlo import Estimate
+from spatialmax.margins.gev import GEVParameters
+from spatialmax.results import fitting
+from spatialmax.results.draws import select_draws
+from spatialmax.results.risk.posterior import Running
+from spatialmax.results.scores import margins_for, score
+
+if TYPE_CHECKING:
+    from spatialmax.results.fit import Fit
+
+_FEWEST_TO_SMOOTH = 30
+
+
+class Predictions(NamedTuple):
+    """Each over the years."""
+
+    elpd: Floats
+    """log p(this year | the others)."""
+    variance: Floats
+    """Of its Monte Carlo error."""
+    pareto_k: Floats
+    noise: Floats
+    """The Monte Carlo error of one draw's log likelihood."""
+
+
+def central_margins(fit: Fit, draws: int) -> GEVParameters:
+    """The posterior means of the GEV parameters, as one draw."""
+    gev = margins_for(fit, select_draws(fit, draws), fit.data)
+    location, scale, shape = (
+        each.mean(axis=0, keepdims=True) for each in (gev.location, gev.scale, gev.shape)
+    )
+    return GEVParameters(location, scale, shape, gev.minima)
+
+
+def by_reweighting(
+    fit: Fit, margins: GEVParameters | None, draws: int, error: float, running: Running
+) -> Predictions:
+    """Weigh the draws by 1/p(year | draw), smoothed (Vehtari, Gelman and Gabry, 2017).
+
+    The ``margins``, if given, stand for those of all draws.
+    """
+    chosen = select_draws(fit, draws)
+    margins = margins or margins_for(fit, chosen, fit.data)
+    return reweigh(score(fit, chosen, margins, fit.data, error, running))
+
+
+def reweigh(scores: Estimate) -> Predictions:
+    weights, shapes = zip(*map(_smoothed_weights, scores.value.T), strict=True)
+    found = _average(scores, np.transpose(weights), np.array(shapes))
+    # Noise of variance σ² in the log of an unbiased density lowers its harmonic mean by σ².
+    return found._replace(elpd=found.elpd + found.noise**2)
+
+
+def by_refitting(fit: Fit, folds: int, draws: int, error: float, running: Running) -> Predictions:
+    """Fit again without every ``folds``-th year, and score those years."""
+    years = fit.data.sizes["year"]
+    found = np.empty((len(Predictions._fields), years))
+    for fold in range(folds):
+        held = np.arange(years) % folds == fold
+        refit, test = _fit_again(fit, ~held, running), fit.data.isel(year=held)
+        chosen = select_draws(refit, draws)
+        scores = score(refit, chosen, margins_for(refit, chosen, test), test, error, running)
+        even = np.full(scores.value.shape, -np.log(len(scores.value)))
+        found[:, held] = _average(scores, even, np.full(held.sum(), np.nan))
+    return Predictions(*found)
+
+
+def _fit_again(fit: Fit, kept: Floats, running: Running) -> Fit:
+    data = fit.data.isel(year=kept)
+    if (empty := data["maxima"].isnull().all("year")).any():
+        raise InputError(
+            f"All the values of site '{data['site'].values[empty][0]}' fall in one fold: choose "
+            "another number of folds, or fit without that site."
+        )
+    sites = list(data["site"].values[fit._dependence_sites])
+    return fitting.fit(
+        data,
+        fit.dependence,
+        fit.margins,
+        method=fit.method,
+        minima=fit.minima,
+        rounding=fit.rounding,
+        dependence_sites=sites if fit.method == "cut" else None,
+        check=False,
+        **{name: fit.info[name] for name in ("chains", "draws", "warmup")},
+        **running._asdict(),
+    )
+
+
+def _smoothed_weights(log_likelihood: Floats) -> tuple[Floats, float]:
+    """Log weights that sum to 1, and the Pareto shape of their tail."""
+    possible = np.isfinite(log_likelihood)
+    if not possible.any():
+        return np.full(len(possible), -np.log(len(possible))), np.inf
+    raw = special.log_softmax(np.where(possible, -log_likelihood, -np.inf))
+    if not possible.all():
+        return raw, np.inf
+    if len(np.unique(raw)) < _FEWEST_TO_SMOOTH:
+        return raw, np.nan
+    with np.errstate(all="ignore"):
+        weights, shape = array_stats.psislw(log_likelihood)
+    return weights, float(shape)
+
+
+def _average(scores: Estimate, log_weights: Floats, pareto_k: Floats) -> Predictions:
+    elpd = special.logsumexp(scores.value + log_weights, axis=0)
+    with np.errstate(invalid="ignore"):
+        deviations = np.exp(log_weights + scores.value - elpd) - np.exp(log_weights)
+    noise = np.sqrt(np.mean(scores.error**2, axis=0))
+    return Predictions(elpd, (deviations**2).sum(axis=0), pareto_k, noise)

@@ -1,0 +1,1 @@
+"""What a fit's dependence model is for: joint risk, dependence maps and simulated years."""

@@ -1,0 +1,219 @@
+"""What a year's extremes were at unobserved places, given the stations' values."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.spatial import KDTree
+
+from spatialmax.arrays import Booleans, Floats, Integers
+from spatialmax.errors import InputError, SpatialmaxWarning
+from spatialmax.inference.conditioning import by_extremal_functions, by_inversion
+from spatialmax.results import draws as summaries
+from spatialmax.results.export import finish, warn_if_failed
+from spatialmax.results.risk import posterior, targets
+from spatialmax.results.risk.regions import within
+from spatialmax.results.risk.simulation import require_room, sample_axis
+from spatialmax.sites import Places
+
+if TYPE_CHECKING:
+    from spatialmax.results.fit import Fit
+
+MOST_GIVEN = 150  # the Gibbs run's cost grows with the fourth power of their number
+_GUMBEL_RANGE = (-5.0, 20.0)
+_SAME_MARGINS = 1e-3  # of the scale
+
+
+@dataclass(frozen=True)
+class _Conditioner:
+    """The model's sites are columns: ``given`` ones hold the data, and ``wanted`` the result."""
+
+    model: Any
+    positions: Floats | None
+    size: int
+    given: Integers
+    wanted: Integers
+
+    @classmethod
+    def of(cls, fit: Fit, stations: Integers, places: Places) -> _Conditioner:
+        if not fit.dependence.spatial:
+            given = pd.Index(fit._dependence_sites).get_indexer(stations)
+            wanted = targets.dependence_numbers(fit, places)
+            return cls(fit._model, None, len(fit._dependence_sites), given, wanted)
+        assert fit._positions is not None
+        wanted = pd.Index(stations).get_indexer(targets.station_numbers(fit, places))
+        new = wanted < 0
+        wanted[new] = len(stations) + np.arange(new.sum())
+        positions = np.vstack([fit._positions[stations], fit._frame.positions(places)[new]])
+        return cls(fit._model, positions, len(positions), np.arange(len(stations)), wanted)
+
+    def __call__(self, draw: Any, rng: np.random.Generator) -> Floats:
+        values, known = draw
+        x = np.full((len(known), self.size), np.nan)
+        x[:, self.given] = known
+        if not self.model.gaussian:
+            return by_inversion(self.model, values, x, self.wanted, rng)
+        form = self.model.distribution(values, self.positions).gaussian_form
+        return by_extremal_functions(form, x, self.wanted, rng)
+
+
+def conditional(
+    fit: Fit,
+    year: Any,
+    at: Any,
+    region: Any,
+    given: Any,
+    covariates: Mapping[str, Any] | None,
+    *,
+    n: int | None,
+    probability: float,
+    running: posterior.Running,
+) -> xr.Dataset:
+    summaries.require_probability(probability)
+    years = _checked_years(fit, year)
+    observed = _observed(fit, years, given)
+    places = within(fit, targets.target_places(fit, at), region)
+    n = posterior.default_draws(len(places)) if n is None else n
+    require_room(places, n, len(years))
+    for end in dict.fromkeys([min(years), max(years)]):
+        places, _ = posterior.with_covariates(fit, places, end, covariates)
+    own = targets.station_numbers(fit, places)
+    unknown = (own < 0) | np.isnan(observed[:, own]).any(axis=0)
+    stations = _choose_stations(fit, years, observed, places, unknown)
+    conditioner = _Conditioner.of(fit, stations, places)
+    warn_if_failed(fit)
+
+    draws, everywhere = posterior.repeated_draws(fit, n), summaries.places_for(fit, None)
+    involved, order = np.unique([*stations, *own[own >= 0]], return_inverse=True)
+    sources = [
+        posterior.surfaces(fit, draws, everywhere.take(involved), each, covariates, running)
+        for each in years
+    ]
+    x = np.stack(
+        [gev.to_gumbel(row[involved]) for gev, row in zip(sources, observed, strict=True)], 1
+    )
+    known = _inside_support(fit, x[..., order[: len(stations)]], stations)
+    items = list(zip(posterior.dependence_values(fit, draws), known, strict=True))
+    slow = len(places) * len(years) >= posterior.LARGE
+    fields = np.array(running.map(conditioner, items, "Conditioning", slow=slow))
+
+    at_station = np.flatnonzero(own >= 0)
+    for row, each in enumerate(years):
+        gev = posterior.surfaces(fit, draws, places, each, covariates, running)
+        fields[:, row] = gev.from_gumbel(fields[:, row])
+        # A station that was too far to be used, or whose value was clipped, still keeps it.
+        here = posterior.margins_of(gev, np.s_[:, at_station])
+        there = posterior.margins_of(sources[row], np.s_[:, order[len(stations) :]])
+        gaps = np.abs(here.return_level(20) - there.return_level(20)) / there.scale
+        kept = at_station[
+            (gaps < _SAME_MARGINS).all(axis=0) & ~np.isnan(observed[row, own[at_station]])
+        ]
+        fields[:, row, kept] = observed[row, own[kept]]
+
+    result = _wrap(fit, places, fields, years if np.ndim(year) else None, probability)
+    result = finish(fit, result, places, None if np.ndim(year) else years[0], "Conditional fields")
+    return result.assign_attrs(given_sites=np.int32(len(stations)), seed=running.seed)
+
+
+def _checked_years(fit: Fit, year: Any) -> list[float]:
+    years = np.ravel(year).tolist()
+    if not years or None in years:
+        raise InputError("Say which year is meant, such as 2018, or give a list of years.")
+    return list(dict.fromkeys(summaries.resolve_year(fit, each) for each in years))
+
+
+def _observed(fit: Fit, years: list[float], given: Any) -> Floats:
+    """The values to condition on, over (year, fitted site)."""
+    if given is None:
+        maxima = fit.data["maxima"].transpose("year", "site")
+        rows = [np.flatnonzero(np.abs(maxima["year"].values - year) < 1e-6) for year in years]
+        for year, row in zip(years, rows, strict=True):
+            if not len(row):
+                raise InputError(
+                    f"The data have no year {year:g}: choose one of theirs, or pass its values "
+                    "with given=."
+                )
+        return maxima.values[np.concatenate(rows)]
+    if len(years) > 1:
+        raise InputError("given= holds the values of one year: ask for one year at a time.")
+    try:
+        values = given.to_series() if isinstance(given, xr.DataArray) else pd.Series(dict(given))
+        values = values.astype(float)
+    except (TypeError, ValueError):
+        raise InputError("given must map fitted sites to numbers, as {'47108': 39.6}.") from None
+    observed = np.full((1, fit.data.sizes["site"]), np.nan)
+    observed[0, targets.site_numbers(fit, values.index)] = values
+    return observed
+
+
+def _choose_stations(
+    fit: Fit, years: list[float], observed: Floats, places: Places, unknown: Booleans
+) -> Integers:
+    """All that have a value and that the model knows, or those nearest to the unknown places."""
+    stations = np.flatnonzero(~np.isnan(observed).all(axis=0))
+    if not fit.dependence.spatial:
+        stations = np.intersect1d(stations, fit._dependence_sites)
+    elif len(stations) > MOST_GIVEN:
+        assert fit._positions is not None
+        aims = fit._frame.positions(places)[unknown if unknown.any() else slice(1)]
+        nearest = KDTree(fit._positions[stations]).query(aims, MOST_GIVEN)[1]
+        # Every place gets its nearest station before any gets a second, in an order with no bias.
+        by_rank = np.random.default_rng(0).permutation(nearest).T.ravel()
+        warnings.warn(
+            f"Only the {MOST_GIVEN} of {len(stations):,} observed sites nearest to the places are "
+            "conditioned on, which widens the intervals: ask for a smaller area at a time.",
+            SpatialmaxWarning,
+            stacklevel=4,
+        )
+        stations = np.sort(stations[pd.unique(by_rank)[:MOST_GIVEN]])
+    if (empty := np.isnan(observed[:, stations]).all(axis=1)).any():
+        raise InputError(
+            f"There is no value to condition on in {years[empty.argmax()]:g}: choose another "
+            "year, or use simulate."
+        )
+    return stations
+
+
+def _inside_support(fit: Fit, x: Floats, stations: Integers) -> Floats:
+    """A rounded or a new value may lie past the end point of some draws' margins."""
+    clipped = np.clip(x, *_GUMBEL_RANGE)
+    beyond = (np.abs(x - clipped) > 0).mean(axis=0).max(axis=0)
+    if beyond.max() > 0.5:
+        warnings.warn(
+            f"The value at site '{fit.data['site'].values[stations[beyond.argmax()]]}' is all but "
+            "impossible under the fitted margins, so the fields near it are unreliable: check it, "
+            "or fit again with that year included.",
+            SpatialmaxWarning,
+            stacklevel=4,
+        )
+    return clipped
+
+
+def _wrap(
+    fit: Fit, places: Places, fields: Floats, years: list[float] | None, probability: float
+) -> xr.Dataset:
+    n, leading = len(fields), {}
+    if years is None:
+        fields = fields[:, 0]
+    else:
+        leading["year"] = xr.Variable("year", years, {"long_name": "year"})
+    # A new value falls between the least and greatest of n draws with only this probability.
+    reach = (n - 1) / (n + 1)
+    probability = min(probability, reach)
+    rows = summaries.statistics(fields, probability / reach if reach else 0.0)
+    attributes = posterior.data_attributes(fit, "{} given the stations")
+    described = summaries.describe("maxima", attributes, probability)
+    variables = {
+        name: places.wrap(row, leading).assign_attrs(described[name])
+        for name, row in zip(described, rows, strict=True)
+    }
+    draws = places.wrap(fields, {"sample": sample_axis(n)} | leading).assign_attrs(attributes)
+    return xr.Dataset(
+        variables | {"maxima_draws": draws}, attrs=summaries.interval_attributes(probability)
+    )

@@ -1,0 +1,177 @@
+"""Going through a fit's draws for one question, and reporting the answer."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from numbers import Integral
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from spatialmax.arrays import Floats
+from spatialmax.errors import InputError, SpatialmaxWarning
+from spatialmax.inference.parallel import map_tasks
+from spatialmax.margins.gev import GEVParameters
+from spatialmax.results.draws import has_short_blocks, margins_at, select_draws, summarise
+from spatialmax.results.levels import Request, warn_of_extrapolation
+from spatialmax.sites import Places
+
+if TYPE_CHECKING:
+    from spatialmax.results.fit import Fit
+
+LARGE = 300
+"""From this many places on, one draw takes long enough to want workers and a progress bar."""
+
+_EVENT_VALUES = 1 << 18
+_MEDIAN_ABSOLUTE_NORMAL = 0.6745
+
+
+class Running(NamedTuple):
+    """How a question is computed. Only the seed changes its answer."""
+
+    seed: int
+    workers: int | None
+    scheduler: Any
+    progress: bool
+
+    @classmethod
+    def of(cls, seed: int | None, workers: int | None, scheduler: Any, progress: bool) -> Running:
+        if seed is None:
+            seed = int(np.random.default_rng().integers(2**31))
+        require_whole("seed", seed, 0)
+        return cls(int(seed), workers, scheduler, progress)
+
+    def generator(self) -> np.random.Generator:
+        """A stream apart from those that `map` hands out."""
+        return np.random.default_rng(self.seed)
+
+    def map(
+        self, function: Callable[..., Any], items: Sequence[Any], description: str, *, slow: bool
+    ) -> list[Any]:
+        """``function(item, rng)`` for each item, each with a stream of its own."""
+        workers = self.workers
+        if workers is None:
+            workers = min(os.cpu_count() or 1, 2) if slow else 1  # each may hold large matrices
+        seeds = np.random.SeedSequence(self.seed).spawn(len(items))
+        return list(
+            map_tasks(
+                partial(_seeded, function),
+                list(zip(items, seeds, strict=True)),
+                workers=workers,
+                scheduler=self.scheduler,
+                description=description if self.progress and slow else None,
+            )
+        )
+
+
+def _seeded(function: Callable[..., Any], task: tuple[Any, np.random.SeedSequence]) -> Any:
+    return function(task[0], np.random.default_rng(task[1]))
+
+
+def require_whole(name: str, value: Any, least: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
+        raise InputError(f"{name} must be a whole number of {least} or more, not {value!r}.")
+
+
+def default_draws(places: int) -> int:
+    return 400 if places < LARGE else 100
+
+
+def count_events(events: int | None, places: int) -> int:
+    """How many events stand for the model in each draw."""
+    if events is None:
+        return max(2048, _EVENT_VALUES // max(places, 16))
+    require_whole("events", events, 100)
+    return events
+
+
+def dependence_values(fit: Fit, draws: xr.Dataset) -> list[dict[str, Any]]:
+    """Each draw's free dependence parameters."""
+    columns = {name: draws[name].values for name in fit._model.values(np.zeros(fit._model.size))}
+    return [
+        {
+            name: column[row] if column.ndim > 1 else float(column[row])
+            for name, column in columns.items()
+        }
+        for row in range(draws.sizes["sample"])
+    ]
+
+
+def repeated_draws(fit: Fit, n: int) -> xr.Dataset:
+    """Exactly n draws; if the fit has fewer, each serves several times."""
+    draws = select_draws(fit, n)
+    return draws.isel(sample=np.arange(n) * draws.sizes["sample"] // n)
+
+
+def with_covariates(
+    fit: Fit, places: Places, year: float | None, covariates: Mapping[str, Any] | None
+) -> tuple[Places, float]:
+    """The places whose margins are known, and the year. Warns where they are extrapolated."""
+    request = Request.of(fit, places, year, covariates, 0.95, 1)
+    if len(request.known) < len(places) and not places.is_grid:
+        label = np.delete(places.labels, request.known)[0]
+        raise InputError(
+            f"Place '{label}' lacks a covariate that the formulas use: give it, or leave it out."
+        )
+    warn_of_extrapolation(request)
+    return places.where(request.known), request.year
+
+
+def surfaces(
+    fit: Fit,
+    draws: xr.Dataset,
+    places: Places,
+    year: float,
+    covariates: Mapping[str, Any] | None,
+    running: Running,
+) -> GEVParameters:
+    """The margins over (sample, place). One seed gives the same kriged fields in every year."""
+    return margins_at(
+        fit, draws, places, year, running.generator(), joint=True, covariates=covariates
+    )
+
+
+def margins_of(gev: GEVParameters, index: Any) -> GEVParameters:
+    """A part of margins whose three arrays have one shape."""
+    return GEVParameters(gev.location[index], gev.scale[index], gev.shape[index], gev.minima)
+
+
+def data_attributes(fit: Fit, words: str) -> dict[str, str]:
+    """For a quantity in the data's units; ``{}`` in ``words`` stands for what the data are."""
+    source = fit.data["maxima"].attrs
+    what = source.get("long_name", "minimum" if fit.minima else "maximum")
+    units = {"units": source["units"]} if source.get("units") else {}
+    return {"long_name": words.format(what), **units}
+
+
+def time_unit(fit: Fit) -> str:
+    """Of return periods, which count blocks if a year has several."""
+    return "1" if has_short_blocks(fit) else "year"
+
+
+def summarise_estimates(
+    name: str, values: xr.DataArray, errors: Floats, probability: float
+) -> xr.Dataset:
+    """The usual summaries, and ``name_error``: one draw's typical Monte Carlo error."""
+    result = summarise(name, values, probability)
+    error = np.median(errors, axis=0) / _MEDIAN_ABSOLUTE_NORMAL
+    described = {"long_name": f"Monte Carlo error of one draw of the {values.attrs['long_name']}"}
+    result[f"{name}_error"] = (result[name].dims, error, values.attrs | described)
+    return result
+
+
+def warn_if_rough(rough: xr.DataArray) -> None:
+    """``rough`` marks the results whose Monte Carlo error is too large."""
+    if rough.any():
+        first = rough.isel(rough.argmax(...)) if rough.ndim else rough
+        where = ", ".join(f"{name} = {value.item():g}" for name, value in first.coords.items())
+        warnings.warn(
+            f"{int(rough.sum())} of the probabilities (the first at {where}) are too small to be "
+            "resolved, so take them as no more than about probability_error, or raise events=.",
+            SpatialmaxWarning,
+            stacklevel=5,
+        )
