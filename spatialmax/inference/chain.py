@@ -1,7 +1,6 @@
 """One chain: its state, one iteration, and a stretch of iterations that any worker can run."""
 
 import math
-import os
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -18,16 +17,23 @@ from spatialmax.inference.rounding_moves import redraw_offsets
 from spatialmax.inference.spike_moves import jump
 from spatialmax.inference.target import FieldPrior, Point, State, Target
 
-_PATH_LENGTH = float(
-    os.environ.get("PATHL", 0.8)
-)  # in sds of the parameters given the latent state
 _MOST_STEPS = 8
-_FRICTION = float(os.environ.get("FRIC", 0.3))
 _ROUNDING_INTERVAL = 4
 _START_SCATTER = 0.3
 
 Record = dict[str, np.ndarray]
 """What a stretch of a chain drew: arrays whose first axis runs over the iterations."""
+
+
+class Pace(NamedTuple):
+    path_length: float
+    """Of a trajectory, in sds of the parameters given the latent state."""
+    friction: float
+
+
+# Renewing latent functions is itself a friction, and is worth more than a longer trajectory.
+_WITH_FUNCTIONS, _WITHOUT_FUNCTIONS = Pace(0.5, 0.15), Pace(1.0, 0.5)
+_SETTLING_FRICTION = 2.0
 
 
 @dataclass(frozen=True)
@@ -89,8 +95,10 @@ class Walker:
         moved = target.moved(self.point, self.point.state)
         self.point = moved or _start(target, self.point.state, self.rng)
 
-    def iterate(self, friction: float = _FRICTION) -> Outcome:
+    def iterate(self, settling: bool = False) -> Outcome:
         target, rng = self.target, self.rng
+        pace = _WITH_FUNCTIONS if target.model.gaussian else _WITHOUT_FUNCTIONS
+        friction = _SETTLING_FRICTION if settling else pace.friction
         self.iteration += 1
         self.point = target.refreshed(self.point, rng)
         if target.rounding is not None and self.iteration % _ROUNDING_INTERVAL == 0:
@@ -99,7 +107,7 @@ class Walker:
             self._move_structure()
         if not len(self._whiten):
             return Outcome(1.0, False)
-        steps = max(1, min(round(_PATH_LENGTH / self.step_size), _MOST_STEPS))
+        steps = max(1, min(round(pace.path_length / self.step_size), _MOST_STEPS))
         # Some short steps let the chain out of places that are stiffer than the rest.
         step_size = self.step_size * (1.2 - 0.8 * rng.random() ** 3)
         self.point, self.motion, outcome = hamiltonian.transition(
@@ -198,12 +206,11 @@ class Window(NamedTuple):
 def warm_up(job: Job, tuning: Tuning, window: Window, chain: Chain) -> tuple[Chain, Record]:
     walker = Walker(job.target(tuning), tuning, chain._replace(step_size=tuning.step_size))
     walker.retarget(walker.target)
-    friction = math.inf if window.settling else _FRICTION
     due = np.linspace(window.iterations, 0, window.curvatures, endpoint=False).round()
     rows, curvatures = [], []
     for done in range(window.iterations + 1):
         if done:
-            rate = walker.iterate(friction).acceptance_rate
+            rate = walker.iterate(window.settling).acceptance_rate
             walker.step_size = adaptation.adapt_step_size(walker.step_size, rate, done)
         rows.append(
             {

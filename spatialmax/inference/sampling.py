@@ -25,6 +25,7 @@ from spatialmax.inference.snapshot import Snapshot
 _FIRST_DRAWS = {"joint": 2000, "cut": 800}  # over all chains
 _MOST_DRAWS = {"joint": 60_000, "cut": 6000}
 _STRETCH_SECONDS = 3.0
+_SECONDS_ALONE = 2.0  # a light model is done before worker processes could start
 _BAR = "{desc}: {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left"
 
 
@@ -48,8 +49,10 @@ def sample(
     elif settings.seed is None:
         settings = replace(settings, seed=int(np.random.default_rng().integers(2**31)))
     with open_workers(workers, scheduler, settings.chains) as pool:
-        pool.preload(__name__)
-        sampler = single_threaded(Sampler, problem, settings, pool, store)
+        eager = problem.model.gaussian or workers is not None or scheduler is not None
+        if eager:
+            pool.preload(__name__)
+        sampler = single_threaded(Sampler, problem, settings, pool, store, eager)
         try:
             return single_threaded(sampler.run, start, progress)
         except (FloatingPointError, np.linalg.LinAlgError):
@@ -63,9 +66,15 @@ class Sampler:
     """Takes a snapshot to the next one until the run is done."""
 
     def __init__(
-        self, problem: Problem, settings: Settings, workers: Workers, store: Checkpoint | None
+        self,
+        problem: Problem,
+        settings: Settings,
+        pool: Workers,
+        store: Checkpoint | None,
+        eager: bool,
     ) -> None:
-        self.problem, self.workers, self.store = problem, workers, store
+        self.problem, self.pool, self.store = problem, pool, store
+        self.workers = pool if eager else Workers()
         atom_seed, *self.chain_seeds = np.random.SeedSequence(settings.seed).spawn(
             settings.chains + 1
         )
@@ -90,6 +99,8 @@ class Sampler:
         try:
             while (following := self._advance(snapshot, bar)) is not None:
                 snapshot = following._replace(seconds=time.monotonic() - began)
+                if snapshot.seconds > _SECONDS_ALONE:
+                    self.workers = self.pool
                 if self.store:
                     self.store.save_if_due(snapshot)
         finally:

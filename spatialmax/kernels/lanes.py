@@ -11,16 +11,18 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
 from numba.core.imputils import impl_ret_borrowed
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 from numba.np.arrayobj import make_array, populate_array
 
 from spatialmax.kernels.compilation import step
 
 WIDTH = 8
 INTEGER_WIDTH = 16
+
+intrinsic: Any = extending.intrinsic  # untyped, since callers leave out the first argument
 
 
 class LanesType(types.Type):
