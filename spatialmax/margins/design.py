@@ -6,17 +6,20 @@ sites. Terms that vary by site alone or by year alone are never laid out over (y
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
-from spatialmax.arrays import Booleans, Floats
+from spatialmax.arrays import Booleans, Floats, Integers
 from spatialmax.errors import InputError
 from spatialmax.kernels.lanes import WIDTH
 from spatialmax.margins.coefficients import Coefficients
 from spatialmax.margins.fields import Field
 
 _CHUNK_VALUES = 1_000_000
+_NUMBERS_A_CELL = 20
 _MOST_DENSE_VALUES = 150_000_000
 
 
@@ -28,7 +31,7 @@ class Parts(NamedTuple):
     by_cell: Floats
 
 
-def year_chunks(years: int, values_a_year: int) -> Iterator[slice]:
+def _year_chunks(years: int, values_a_year: int) -> Iterator[slice]:
     step = max(1, _CHUNK_VALUES // values_a_year)
     return (slice(start, min(start + step, years)) for start in range(0, years, step))
 
@@ -40,7 +43,7 @@ def triangle_of(columns: Sequence[Floats], present: Booleans) -> Floats:
     weights = present / present.sum()
     if all(len(column) == 1 for column in columns):
         weights = weights.sum(axis=0, keepdims=True)
-    for years in year_chunks(len(weights), weights.shape[1] * len(spread)):
+    for years in _year_chunks(len(weights), weights.shape[1] * len(spread)):
         used = weights[years] > 0
         rows = np.column_stack([column[years][used] for column in spread])
         rows *= np.sqrt(weights[years][used])[:, None]
@@ -73,7 +76,7 @@ class Design:
         years, sites = shape
         padded = -(-sites // WIDTH) * WIDTH
         ends = np.cumsum([0, *(block.size for block in blocks)])
-        spans = tuple(slice(int(a), int(b)) for a, b in zip(ends, ends[1:], strict=False))
+        spans = tuple(slice(int(a), int(b)) for a, b in pairwise(ends))
         by_site, by_year = np.zeros((3, padded, ends[-1] + 1)), np.zeros((3, years, ends[-1] + 1))
         dense = {}
         for parameter, (block, own) in enumerate(zip(blocks, columns, strict=True)):
@@ -101,6 +104,10 @@ class Design:
     @property
     def size(self) -> int:
         return self.coefficients + self.sites * len(self.fields)
+
+    def chunks(self) -> Iterator[slice]:
+        """Runs of years short enough to lay out, with all their derivatives, in little memory."""
+        return _year_chunks(self.years, self.sites * max(_NUMBERS_A_CELL, self.coefficients))
 
     def parts(self, coordinates: Floats) -> Parts:
         count = self.coefficients
@@ -136,7 +143,31 @@ class Design:
             values += parts.by_cell[:, years].reshape(values.shape)
         return values[..., : self.sites]
 
-    def rows(self, parameter: int, years: Floats | slice, sites: Floats | slice) -> Floats:
+    def at_cells(self, parts: Parts, years: Integers, sites: Integers) -> Floats:
+        """Location, log scale and shape over (parameter, cell)."""
+        values = parts.by_site.reshape(3, -1)[:, sites] + parts.by_year[:, years]
+        if self.dense:
+            values += parts.by_cell.reshape(3, self.years, -1)[:, years, sites]
+        return values
+
+    def cell_gradients(self, slopes: Floats, years: Integers, sites: Integers) -> Floats:
+        """From derivatives over (parameter, cell) to derivatives over (cell, coordinate)."""
+        gradients = np.zeros((len(sites), self.size))
+        for parameter, span in enumerate(self.spans):
+            gradients[:, span] = slopes[parameter, :, None] * self.rows(parameter, years, sites)
+        for field in self.fields:
+            own = gradients[:, field.span]
+            own[np.arange(len(sites)), sites] = field.unit * slopes[field.parameter]
+        return gradients
+
+    def year_leverage(self, parameter: int) -> float:
+        """The largest share that one year has in its own mean of a surface."""
+        means = np.vstack(
+            [self.rows(parameter, y, slice(None)).mean(axis=1) for y in self.chunks()]
+        )
+        return float((linalg.orth(means, 1e-8) ** 2).sum(axis=1).max()) if means.size else 0.0
+
+    def rows(self, parameter: int, years: Integers | slice, sites: Integers | slice) -> Floats:
         """The derivatives of one surface for its own coefficients' coordinates.
 
         Two slices give (year, site, coordinate); two index arrays give (cell, coordinate).
@@ -148,6 +179,30 @@ class Design:
         by_site = own[parameter * split // 3 :][: self.sites][sites]
         by_year = own[split + parameter * self.years :][: self.years][years]
         return by_site + (by_year[:, None] if isinstance(years, slice) else by_year)
+
+    def nearest_step(
+        self, parameter: int, change: Floats | float, present: Booleans, free: Booleans
+    ) -> Floats:
+        """The step of the free coefficients that best makes this change in one surface."""
+        span, step = self.spans[parameter], np.zeros(self.size)
+        target, own = np.broadcast_to(change, present.shape), free[span]
+        products, moments = np.zeros((own.sum(), own.sum())), np.zeros(own.sum())
+        for years in self.chunks():
+            rows = self.rows(parameter, years, slice(None))[present[years]][:, own]
+            products += rows.T @ rows
+            moments += target[years][present[years]] @ rows
+        step[span][own] = np.linalg.lstsq(products, moments)[0] if own.any() else 0.0
+        return step
+
+    def mean_row(self, parameter: int, present: Booleans) -> Floats:
+        """The gradient of one surface's mean over the observations."""
+        flat, parts = self.zeros()
+        weights = present / present.sum()
+        parts.by_site[parameter].flat[: self.sites] = weights.sum(axis=0)
+        parts.by_year[parameter] = weights.sum(axis=1)
+        if self.dense:
+            parts.by_cell[parameter].reshape(self.years, -1)[:, : self.sites] = weights
+        return self.pull_back(flat, parts)
 
     def _split(self, flat: Floats) -> Parts:
         split = len(flat) - 3 * self.years

@@ -4,6 +4,7 @@ A value has log density −log σ − (1 + ξ)x − exp(−x), with x as in `spa
 rounded value has the log probability of its interval.
 """
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,13 +13,12 @@ from numpy.polynomial import polynomial
 
 from spatialmax.arrays import Floats
 from spatialmax.kernels.gev import SERIES, SERIES_RADIUS
-from spatialmax.margins.design import Design, year_chunks
+from spatialmax.margins.design import Design
 
 _SERIES = np.array([np.pad(polynomial.polyder(SERIES, n), (0, n)) for n in range(3)])
 _DEEPEST_GUMBEL = -200.0
 # The likelihood has no maximum once the shape is below −1, so a penalty holds it off.
 _LOWEST_SHAPE, _STIFFNESS = -0.8, 50.0
-_NUMBERS_A_CELL = 20
 
 
 class Expansion(NamedTuple):
@@ -65,6 +65,10 @@ def _outer(gradient: Floats) -> Floats:
     return gradient[:, None] * gradient
 
 
+def _symmetric(upper: Floats) -> Floats:
+    return np.where(np.tri(len(upper), dtype=bool), upper.T, upper)
+
+
 def log_density(values: Floats, surfaces: Floats, sign: float) -> Expansion:
     x, slopes, bends = _gumbel(values, surfaces, sign)
     _, log_scale, shape = surfaces
@@ -102,20 +106,23 @@ class IndependenceLikelihood:
     sign: float
     rounding: float | None = None
 
-    def information(self, coordinates: Floats, years: slice = slice(None)) -> Information | None:
-        """Of these years; None if one of their values is impossible."""
-        design, parts = self.design, self.design.parts(coordinates)
-        first, last, _ = years.indices(design.years)
-        value, scores, matrix = 0.0, [], np.zeros((design.size, design.size))
-        width = design.sites * max(_NUMBERS_A_CELL, design.coefficients)
-        for chunk in year_chunks(last - first, width):
-            rows = slice(first + chunk.start, first + chunk.stop)
-            cells = self._cells(self.observed[rows], design.surfaces(parts, rows))
-            value += float(cells.value.sum())
-            if not np.isfinite(value + cells.hessian.sum()):
-                return None
-            scores.append(self._contract(cells, rows, matrix))
-        return Information(value, np.vstack(scores), np.triu(matrix) + np.triu(matrix, 1).T)
+    def information(self, coordinates: Floats) -> Information | None:
+        """None if some value is impossible."""
+        return assemble(self.design, self._chunks(coordinates))
+
+    def yearly_matrices(self, coordinates: Floats) -> Iterator[Floats]:
+        """Each year's part of minus the Hessian."""
+        for years, cells in self._chunks(coordinates):
+            for row, year in enumerate(range(years.start, years.stop)):
+                matrix = np.zeros((self.design.size,) * 2)
+                own = Expansion(*(array[..., row : row + 1, :] for array in cells))
+                _contract(self.design, own, slice(year, year + 1), matrix)
+                yield _symmetric(matrix)
+
+    def _chunks(self, coordinates: Floats) -> Iterator[tuple[slice, Expansion]]:
+        parts = self.design.parts(coordinates)
+        for years in self.design.chunks():
+            yield years, self._cells(self.observed[years], self.design.surfaces(parts, years))
 
     def _cells(self, values: Floats, surfaces: Floats) -> Expansion:
         with np.errstate(all="ignore"):
@@ -133,22 +140,34 @@ class IndependenceLikelihood:
                 array[..., missing] = 0.0
         return cells
 
-    def _contract(self, cells: Expansion, years: slice, matrix: Floats) -> Floats:
-        """The years' scores; their information is added to the upper triangle of ``matrix``."""
-        design = self.design
-        rows = [design.rows(parameter, years, slice(None)) for parameter in range(3)]
-        scores = np.empty((len(cells.value), design.size))
-        for a, span in enumerate(design.spans):
-            scores[:, span] = (cells.gradient[a][:, None] @ rows[a])[:, 0]
-            for b in range(a, 3):
-                weighted = cells.hessian[a, b][..., None] * rows[b]
-                matrix[span, design.spans[b]] -= np.tensordot(rows[a], weighted, ([0, 1], [0, 1]))
-            for field in design.fields:
-                bends = field.unit * cells.hessian[a, field.parameter]
-                matrix[span, field.span] -= np.einsum("ysc,ys->cs", rows[a], bends)
-        for number, field in enumerate(design.fields):
-            scores[:, field.span] = field.unit * cells.gradient[field.parameter]
-            for other in design.fields[number:]:
-                bends = field.unit * other.unit * cells.hessian[field.parameter, other.parameter]
-                matrix[field.span, other.span][np.diag_indices(design.sites)] -= bends.sum(axis=0)
-        return scores
+
+def assemble(design: Design, chunks: Iterable[tuple[slice, Expansion]]) -> Information | None:
+    """Carry derivatives for each cell's (μ, log σ, ξ) to the coordinates; None if not finite."""
+    value, scores, matrix = 0.0, [], np.zeros((design.size,) * 2)
+    for years, cells in chunks:
+        value += float(cells.value.sum())
+        if not (np.isfinite(value) and np.isfinite(cells.hessian).all()):
+            return None
+        scores.append(_contract(design, cells, years, matrix))
+    return Information(value, np.vstack(scores), _symmetric(matrix))
+
+
+def _contract(design: Design, cells: Expansion, years: slice, matrix: Floats) -> Floats:
+    """The years' scores; their information is added to the upper triangle of ``matrix``."""
+    rows = [design.rows(parameter, years, slice(None)) for parameter in range(3)]
+    scores = np.empty((len(cells.value), design.size))
+    for a, span in enumerate(design.spans):
+        scores[:, span] = (cells.gradient[a][:, None] @ rows[a])[:, 0]
+        flat = rows[a].reshape(cells.value.size, rows[a].shape[2])
+        for b in range(a, 3):
+            weighted = cells.hessian[a, b][..., None] * rows[b]
+            matrix[span, design.spans[b]] -= flat.T @ weighted.reshape(len(flat), rows[b].shape[2])
+        for field in design.fields:
+            bends = field.unit * cells.hessian[a, field.parameter]
+            matrix[span, field.span] -= np.einsum("ysc,ys->cs", rows[a], bends)
+    for number, field in enumerate(design.fields):
+        scores[:, field.span] = field.unit * cells.gradient[field.parameter]
+        for other in design.fields[number:]:
+            bends = field.unit * other.unit * cells.hessian[field.parameter, other.parameter]
+            matrix[field.span, other.span][np.diag_indices(design.sites)] -= bends.sum(axis=0)
+    return scores

@@ -8,7 +8,6 @@ from scipy import linalg
 
 from spatialmax.arrays import Booleans, Floats
 from spatialmax.errors import InputError
-from spatialmax.margins.design import year_chunks
 from spatialmax.margins.likelihood import IndependenceLikelihood, Information
 
 _ENOUGH_GAIN = 1e-7
@@ -23,6 +22,9 @@ class Penalty(NamedTuple):
 
     def at(self, coordinates: Floats) -> float:
         return float(coordinates @ (self.shift - 0.5 * self.precision @ coordinates))
+
+    def slope(self, coordinates: Floats) -> Floats:
+        return self.shift - self.precision @ coordinates
 
 
 class Mode(NamedTuple):
@@ -45,7 +47,7 @@ def climb(
     coordinates, information = start
     step = np.zeros(len(coordinates))
     for _ in range(_MOST_STEPS if free.any() else 0):
-        gradient = information.scores.sum(axis=0) + penalty.shift - penalty.precision @ coordinates
+        gradient = information.scores.sum(axis=0) + penalty.slope(coordinates)
         curvature = positive_part((information.matrix + penalty.precision)[np.ix_(free, free)])
         step[free] = np.linalg.solve(curvature, gradient[free])
         gain, height = step @ gradient, information.value + penalty.at(coordinates)
@@ -73,15 +75,7 @@ def least_squares_start(
         return design.surfaces(design.parts(start), slice(None))[parameter]
 
     def towards(parameter: int, change: Floats | float) -> Floats:
-        span, step = design.spans[parameter], np.zeros(design.size)
-        target, own = np.where(present, change, 0.0), free[span]
-        products, moments = np.zeros((own.sum(), own.sum())), np.zeros(own.sum())
-        for years in year_chunks(design.years, design.sites * max(len(own), 1)):
-            rows = design.rows(parameter, years, slice(None))[present[years]][:, own]
-            products += rows.T @ rows
-            moments += target[years][present[years]] @ rows
-        step[span][own] = np.linalg.lstsq(products, moments)[0] if own.any() else 0.0
-        return step
+        return design.nearest_step(parameter, change, present, free)
 
     start += towards(0, bulk - surface(0))
     scale = max(0.8 * float(np.nanstd(bulk - surface(0))), 0.1 * unit)

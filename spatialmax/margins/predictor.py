@@ -1,4 +1,4 @@
-"""From posterior draws to GEV parameters at any places: all that a saved fit needs of its margins."""
+"""From posterior draws to GEV parameters at any places: what a saved fit keeps of its margins."""
 
 import warnings
 from collections.abc import Mapping

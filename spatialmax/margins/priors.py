@@ -90,6 +90,16 @@ class CoordinatePrior:
             position[given.coordinate] = (given.prior.unconstrain(value) - centre) / rate
         return position
 
+    def allows(self, coordinates: Floats) -> bool:
+        """Whether each bounded coefficient is within its bounds, or on its spike."""
+        for given in self.given:
+            value, bounds = given.step * coordinates[given.coordinate], given.prior.prior
+            if given.prior.bounded and not (given.prior.spike and value == 0):
+                value = math.exp(value) if given.prior.logarithmic else value
+                if not bounds.lower < value < bounds.upper:
+                    return False
+        return True
+
     def log_density(self, position: Floats) -> tuple[float, Floats]:
         """Up to a constant, without the fields and the slabs; and its gradient."""
         gradient = -self.precisions * position

@@ -104,8 +104,10 @@ class Surfaces:
 
     def to_gumbel(self, position: Floats, observed: Floats) -> Floats:
         """x = log z, which is ±inf outside the support."""
-        parts = self.design.parts(self.prior.coordinates(position)[0])
-        observed = np.ascontiguousarray(observed)
+        return self.gumbel_at(self.prior.coordinates(position)[0], observed)
+
+    def gumbel_at(self, coordinates: Floats, observed: Floats) -> Floats:
+        parts, observed = self.design.parts(coordinates), np.ascontiguousarray(observed)
         return kernels.to_gumbel(observed, self.sign, *parts, _NO_WEIGHTS, _NO_SLOPES)[0]
 
     def log_prior(self, position: Floats) -> tuple[float, Floats]:
@@ -174,7 +176,7 @@ class Surfaces:
         return variables
 
     def prior_draws(self, count: int, rng: np.random.Generator) -> dict[str, xr.DataArray]:
-        """One chain of draws from the prior, named as in `variables`, without the fields' values."""
+        """A chain of prior draws, named as in `variables`, but for the fields' values."""
         draws = self._coefficients([block.prior_draws(count, rng)[None] for block in self.blocks])
         for field in self.fields:
             draws |= self._hyperparameters(field, field.prior_draws(count, rng)[None])

@@ -1,0 +1,132 @@
+"""How far each year moves the independence fit. Years are independent, so these give its variance.
+
+The plain sandwich is far too small just when the record happens to lack an extreme year, which is
+also when the levels come out too low. So two other estimates are averaged. The jackknife needs no
+model, but shares that fault. The other takes only the dependence from the data, as each site's
+ranks, and the spread of the scores from the GEV itself.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from spatialmax.arrays import Floats, Integers
+from spatialmax.margins.gev import GEVParameters
+from spatialmax.margins.likelihood import Expansion, IndependenceLikelihood, assemble, log_density
+from spatialmax.margins.mode import Mode
+
+# Leaving a year out in full overshoots where it holds the value nearest the end point.
+_LEVERAGE = 0.75
+# The information of the GEV grows without bound as the shape falls to −½.
+_LOWEST_SHAPE = -0.3
+_SHAPE_STEP = 0.05
+_SHAPE_SDS = 2.0
+_SMALL_SAMPLE_YEARS = 8.0
+_GUMBEL_GRID = np.linspace(-3.5, 40.0, 300)
+
+
+class YearEffects(NamedTuple):
+    shifts: Floats
+    """Rows whose sum of outer products is the covariance of the coordinates."""
+    bias: Floats
+    """To be added to the estimate."""
+
+
+def year_effects(
+    likelihood: IndependenceLikelihood, mode: Mode, x: Floats, curvature: Floats, prior: Floats
+) -> YearEffects:
+    """``x`` is the data on the Gumbel scale; ``curvature`` includes the ``prior`` precision."""
+    design, present = likelihood.design, ~np.isnan(x)
+    means = [design.mean_row(parameter, present) for parameter in range(3)]
+    ranks = _ranks(x)
+    ranked = _rank_shifts(likelihood, mode.coordinates, ranks, prior, 0.0)
+    variances = [float(np.sum((ranked @ mean) ** 2)) for mean in means]
+    # Maximum likelihood underestimates log scale and shape by about twice their variances.
+    everything = np.ones(design.size, dtype=bool)
+    bias = sum(design.nearest_step(n, 2 * variances[n], present, everything) for n in (1, 2))
+    # The upper end of an interval lies at a larger shape, where the data would say less.
+    lift = _SHAPE_SDS * np.sqrt(variances[2])
+    ranked = _rank_shifts(likelihood, mode.coordinates, ranks, prior, lift)
+    shifts = np.vstack([ranked, _jackknife_shifts(likelihood, mode, curvature)])
+    weight = (1 + _SMALL_SAMPLE_YEARS / design.years) / 2
+    return YearEffects(np.sqrt(weight) * shifts, np.asarray(bias))
+
+
+def _jackknife_shifts(likelihood: IndependenceLikelihood, mode: Mode, curvature: Floats) -> Floats:
+    """A Newton step towards the fit without each year."""
+    shifts = mode.information.scores - mode.information.scores.mean(axis=0)
+    for shift, own in zip(shifts, likelihood.yearly_matrices(mode.coordinates), strict=True):
+        for leverage in (_LEVERAGE, _LEVERAGE / 2, 0.0):
+            factor, failed = linalg.lapack.dpotrf(curvature - leverage * own)
+            if not failed:
+                shift[:] = linalg.lapack.dpotrs(factor, shift)[0]
+                break
+    return shifts - shifts.mean(axis=0)
+
+
+def _ranks(x: Floats) -> Integers:
+    """From 0 within each site, missing values last."""
+    # Ties go by a fixed shuffle: in the order of the years they would pass for dependence.
+    shuffle = np.random.default_rng(0).random(x.shape).argsort(axis=0)
+    order = np.take_along_axis(x, shuffle, axis=0).argsort(axis=0, kind="stable")
+    return np.take_along_axis(shuffle, order, axis=0).argsort(axis=0)
+
+
+def _standard_scores(x: Floats, shape: float) -> Floats:
+    values = GEVParameters(0.0, 1.0, shape).from_gumbel(x)
+    with np.errstate(all="ignore"):
+        return log_density(values, np.outer([0.0, 0.0, shape], np.ones(len(x))), 1.0).gradient
+
+
+def fisher_information(shape: float) -> Floats:
+    """Of one standard GEV value, for (μ, log σ, ξ)."""
+    x = _GUMBEL_GRID[shape * _GUMBEL_GRID > -20]  # beyond, the end point is hit in rounding
+    weights = np.exp(-x - np.exp(-x))
+    scores = _standard_scores(x, shape)
+    return (scores * weights) @ scores.T / weights.sum()
+
+
+def _rank_scores(count: int, shape: float, information: Floats) -> Floats:
+    """The scores at ``count`` evenly spread quantiles, adjusted to have the true covariance."""
+    scores = _standard_scores(-np.log(-np.log((np.arange(count) + 0.5) / count)), shape)
+    factor = np.linalg.cholesky(information)
+    whitened = np.linalg.solve(factor, scores - scores.mean(axis=1, keepdims=True))
+    left, sizes, right = np.linalg.svd(whitened, full_matrices=False)
+    return np.sqrt(count) * factor @ (left * (sizes > 1e-8)) @ right
+
+
+def _rank_shifts(
+    likelihood: IndependenceLikelihood,
+    coordinates: Floats,
+    ranks: Integers,
+    prior: Floats,
+    lift: float,
+) -> Floats:
+    """The shifts if each site's values were a typical sample, in the order observed."""
+    design, present = likelihood.design, ~np.isnan(likelihood.observed)
+    parts, counts = design.parts(coordinates), present.sum(axis=0)
+    totals = sum((design.surfaces(parts, y)[2] * present[y]).sum(axis=0) for y in design.chunks())
+    shapes = totals / np.maximum(counts, 1)
+    steps = np.rint((shapes - shapes.mean()) / _SHAPE_STEP)
+    kinds, kind_of_site = np.unique(np.column_stack([steps, counts]), axis=0, return_inverse=True)
+    scores, informations = np.zeros((3, len(kinds), design.years)), np.empty((3, 3, len(kinds)))
+    for kind, (step, count) in enumerate(kinds):
+        shape = max(shapes.mean() + step * _SHAPE_STEP + lift, _LOWEST_SHAPE)
+        informations[..., kind] = fisher_information(min(shape, 2.0))
+        if count:
+            own = _rank_scores(int(count), min(shape, 2.0), informations[..., kind])
+            scores[:, kind, : int(count)] = own
+
+    def chunks() -> Iterator[tuple[slice, Expansion]]:
+        for years in design.chunks():
+            factors = np.ones((3, *present[years].shape)) * present[years]
+            factors[0] *= likelihood.sign * np.exp(-design.surfaces(parts, years)[1])
+            gradient = factors * scores[:, kind_of_site, ranks[years]]
+            hessian = -factors[:, None] * factors * informations[:, :, None, kind_of_site]
+            yield years, Expansion(factors[1], gradient, hessian)
+
+    typical = assemble(design, chunks())
+    assert typical is not None
+    return np.linalg.solve(typical.matrix + prior, typical.scores.T).T

@@ -1,0 +1,92 @@
+"""Keeping draws of the margins where the data are possible.
+
+Whatever the dependence, the true margins put the largest of n values above log n + c on the Gumbel
+scale with probability under exp(−c). A draw past such a bound is reflected in it. That is much
+like rejecting the draw, but it still works when hundreds of stations each have a bound to meet.
+"""
+
+import numpy as np
+from scipy import optimize
+
+from spatialmax.arrays import Floats, Integers
+from spatialmax.margins.design import Parts
+from spatialmax.margins.gev import GEVParameters
+from spatialmax.margins.surfaces import Surfaces
+
+_SURPRISE, _LOWEST = 4.0, -3.0
+_ROOM_ABOVE, _ROOM_BELOW = 3.0, 1.0  # for values that the fit itself finds surprising
+_MOST_BOUNDS, _MOST_REFLECTIONS = 60, 25
+_OVERSHOOT = 1e-3
+_SHAPE_DIFFERENCE = 1e-6
+
+
+class Support:
+    def __init__(self, surfaces: Surfaces, rounding: float | None, centre: Floats) -> None:
+        self.surfaces, self.half_step = surfaces, surfaces.sign * (rounding or 0.0) / 2
+        mild, extreme = self._ends(centre)
+        highest = np.log(np.isfinite(surfaces.observed).sum()) + _SURPRISE
+        self.upper = np.fmax(mild + _ROOM_ABOVE, highest)
+        self.lower = np.fmin(extreme - _ROOM_BELOW, _LOWEST)
+
+    def reflect(self, coordinates: Floats, axes: Floats) -> Floats | None:
+        """The draw if it is possible, else its mirror image, or None if that is not found.
+
+        Distance is measured so that the columns of ``axes`` are orthonormal.
+        """
+        for _ in range(_MOST_REFLECTIONS):
+            mild, extreme = self._ends(coordinates)
+            above, below = np.nonzero(mild > self.upper), np.nonzero(extreme < self.lower)
+            if not (len(above[0]) or len(below[0])):
+                return coordinates
+            parts = self.surfaces.design.parts(coordinates)
+            bounds = [
+                self._linearise(parts, *cells, side)
+                for cells, side in ((above, 1), (below, -1))
+                if len(cells[0])
+            ]
+            excess, gradients = (np.concatenate(each) for each in zip(*bounds, strict=True))
+            step = _shortest_step(-gradients @ axes, excess + _OVERSHOOT)
+            if step is None:
+                return None
+            coordinates = coordinates + 2 * axes @ step
+        return None
+
+    def _ends(self, coordinates: Floats) -> tuple[Floats, Floats]:
+        """The mild and the extreme end of each value's interval, on the Gumbel scale."""
+        observed, to_gumbel = self.surfaces.observed, self.surfaces.gumbel_at
+        if not self.half_step:
+            x = to_gumbel(coordinates, observed)
+            return x, x
+        mild, extreme = observed - self.half_step, observed + self.half_step
+        return to_gumbel(coordinates, mild), to_gumbel(coordinates, extreme)
+
+    def _linearise(
+        self, parts: Parts, years: Integers, sites: Integers, side: int
+    ) -> tuple[Floats, Floats]:
+        """By how many scales the worst of these values pass their bounds, and its gradient."""
+        design, sign = self.surfaces.design, self.surfaces.sign
+        location, log_scale, shape = design.at_cells(parts, years, sites)
+        rate = sign * np.exp(-log_scale)
+        reduced = (self.surfaces.observed[years, sites] - side * self.half_step - location) * rate
+        x = (self.upper if side > 0 else self.lower)[years, sites]
+        bound = GEVParameters(0.0, 1.0, shape).from_gumbel(x)
+        moved = GEVParameters(0.0, 1.0, shape + _SHAPE_DIFFERENCE).from_gumbel(x)
+        slopes = side * np.array([-rate, -reduced, (bound - moved) / _SHAPE_DIFFERENCE])
+        excess = side * (reduced - bound)
+        worst = np.argsort(-excess)[:_MOST_BOUNDS]
+        return excess[worst], design.cell_gradients(slopes[:, worst], years[worst], sites[worst])
+
+
+def _shortest_step(rows: Floats, least: Floats) -> Floats | None:
+    """The shortest u with rows @ u ≥ least, through its dual, a non-negative least squares."""
+    system = np.vstack([rows.T, least])
+    norms = np.linalg.norm(system, axis=0)
+    if not np.isfinite(norms).all():
+        return None
+    system /= norms
+    target = np.append(np.zeros(rows.shape[1]), 1.0)
+    try:
+        residual = system @ optimize.nnls(system, target)[0] - target
+    except RuntimeError:
+        return None
+    return residual[:-1] / -residual[-1] if residual[-1] < -1e-6 else None
