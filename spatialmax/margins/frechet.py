@@ -1,6 +1,7 @@
 """Unit Fréchet margins bound to data: `Surfaces` with nothing to estimate."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -31,10 +32,16 @@ class FrechetSurfaces:
     def transform(
         self, position: Floats, observed: Floats | None = None, weights: Floats | None = None
     ) -> Logarithms | None:
+        if observed is None and weights is None:
+            return self._unweighted
         x = self.to_gumbel(position, self.observed if observed is None else observed)
         if np.isinf(x).any():
             return None
         return Logarithms(x, -np.nansum(x if weights is None else weights * x, axis=1))
+
+    @cached_property
+    def _unweighted(self) -> Logarithms | None:
+        return self.transform(self.initial(), self.observed)
 
     def to_gumbel(self, position: Floats, observed: Floats) -> Floats:
         with np.errstate(divide="ignore"):
