@@ -205,7 +205,8 @@ def _wrap(
         leading["year"] = xr.Variable("year", years, {"long_name": "year"})
     # A new value falls between the least and greatest of n draws with only this probability.
     reach = (n - 1) / (n + 1)
-    probability = min(probability, reach)
+    if probability > reach:
+        probability = np.floor(100 * reach) / 100
     rows = summaries.statistics(fields, probability / reach if reach else 0.0)
     attributes = posterior.data_attributes(fit, "{} given the stations")
     described = summaries.describe("maxima", attributes, probability)
