@@ -29,7 +29,7 @@ def with_covariates(data: xr.Dataset, item: TableLike, reading: Reading) -> xr.D
     roles = settle_time_roles(table, table.roles(reading.columns))
     if not {"year", "date"} & set(roles):
         raise table.lacks("year", "year")
-    timing = {role: roles[role] for role in ("year", "date") if role in roles}
+    timing: dict[str, int] = {role: roles[role] for role in ("year", "date") if role in roles}
     year, date = row_times(table, timing, reading, True)
     keys = [years_of(date) if year is None else year]
     # Blocks shorter than a year take the value of the year that they start in.

@@ -80,7 +80,7 @@ def read_dates(cells: Cells, reading: Reading) -> Any:
     return cells.spread(dates)
 
 
-def compose_dates(year: Integers, month: Integers, day: Integers, seconds: Any = 0) -> Any:
+def compose_dates(year: Any, month: Any, day: Any, seconds: Any = 0) -> Any:
     """Dates from their parts; NaT where there is no such day."""
     months = ((np.asarray(year, np.int64) - 1970) * 12 + month - 1).astype("M8[M]")
     days = months.astype("M8[D]") + np.asarray(day - 1, np.int64).astype("m8[D]")

@@ -3,7 +3,7 @@
 import csv
 import os
 import re
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 import xarray as xr
@@ -17,7 +17,7 @@ from spatialmax.sites.geodesy import crs_unit, km_per_unit
 if TYPE_CHECKING:
     import geopandas
 
-Tabular = pd.DataFrame | pd.Series | xr.Dataset | xr.DataArray
+Tabular: TypeAlias = pd.DataFrame | pd.Series | xr.Dataset | xr.DataArray
 
 # What starts a formula in a spreadsheet, full-width forms included. Apostrophes that are
 # already in front get one more, so that reading the file back restores the text exactly.

@@ -5,7 +5,7 @@ import zipfile
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -18,7 +18,7 @@ from spatialmax.io.tables import Table, table_from_frame
 from spatialmax.io.workbooks import read_workbook
 from spatialmax.sites.cleaning import listing
 
-TableLike = str | os.PathLike[str] | pd.DataFrame
+TableLike: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 Suits = Callable[[Table], bool]
 _GIS_SUFFIXES = (".geojson", ".json", ".gpkg", ".shp", ".fgb")
 

@@ -140,13 +140,13 @@ def _times_across(
     elif kind == "date":
         date = np.tile(read_dates(heads, reading), len(table))
     else:
-        parts = {
+        parts: dict[str, Any] = {
             role: read_part(table.cells(roles[role]), role, reading)[:, None]
             for role in ("month", "day")
             if role in roles
         } | {kind: read_part(heads, kind, reading)}
         years = read_years(table.cells(roles["year"]))[:, None]
-        date = compose_dates(years, parts["month"], parts.get("day", np.int64(1))).ravel()
+        date = compose_dates(years, parts["month"], parts.get("day", 1)).ravel()
     used = {*roles.values(), *columns} | {
         j for j, n in enumerate(table.names) if names.is_summary(n)
     }

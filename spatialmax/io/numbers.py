@@ -52,6 +52,8 @@ def is_number(word: str) -> bool:
 
 def holds_numbers(cells: Cells, reading: Reading) -> bool:
     """Whether at least half of the cells that are not missing hold numbers; true if none do."""
+    if _plain_floats(cells.words) is not None:
+        return True
     counts = np.bincount(cells.index, minlength=len(cells.words))
     votes = [0 if is_missing(word, reading) else 2 * is_number(word) - 1 for word in cells.words]
     return bool(counts @ np.array(votes, int) >= 0)
@@ -82,6 +84,8 @@ def read_values(cells: Cells, reading: Reading) -> Floats:
 
 def read_degrees(cells: Cells, role: str, reading: Reading) -> Floats:
     """Longitudes or latitudes, decimal or in minutes and seconds, signed or with a hemisphere."""
+    if _plain_floats(cells.words) is not None:
+        return read_numbers(cells, reading)
     values = np.full(len(cells.words), np.nan)
     for position, original in enumerate(cells.words):
         word = ascii_form(original.replace("º", "°")).replace(",", ".")
@@ -106,8 +110,23 @@ def _is_plain(word: str) -> bool:
     return re.fullmatch(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", word) is not None
 
 
+def _plain_floats(words: list[str]) -> Floats | None:
+    """The quick way, for a column in which the point is surely the only, decimal, mark."""
+    if re.search(r"[^0-9.eE+-]", "".join(words)):
+        return None
+    if not any("." in word and not _AMBIGUOUS.fullmatch(word) for word in words):
+        return None
+    try:
+        values = np.array([float(word or "nan") for word in words])
+    except ValueError:
+        return None
+    return None if np.isinf(values).any() else values
+
+
 def _parse(cells: Cells, reading: Reading) -> Floats:
     """A float for each word. Only a number like 1.234 needs the others to tell its mark."""
+    if (plain := _plain_floats(cells.words)) is not None:
+        return plain
     values = np.full(len(cells.words), np.nan)
     marks, ambiguous, whole = set(), [], False
     for position, original in enumerate(cells.words):

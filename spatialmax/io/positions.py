@@ -26,6 +26,7 @@ _RESERVED = ("maxima", "site", "year", "time", "date", "name", "lon", "lat", "x"
 _SAME_PLACE_DEGREES = 0.25
 _COAST_DEGREES = 0.2
 _EVEREST = 8849
+_PADDED_CODE = re.compile(r"0\d+")
 
 
 def placing_roles(roles: dict[str, int]) -> dict[str, int]:
@@ -100,7 +101,7 @@ def read_covariates(table: Table, used: Collection[int], reading: Reading) -> di
         cells = table.cells(column)
         if cells.words == [""]:
             continue
-        if not holds_numbers(cells, reading) or any(re.fullmatch(r"0\d+", w) for w in cells.words):
+        if not holds_numbers(cells, reading) or any(map(_PADDED_CODE.fullmatch, cells.words)):
             found[name] = cells.texts()
             continue
         try:
@@ -134,9 +135,10 @@ def require_positions(places: pd.DataFrame, source: str, *, network: bool = True
             f"{listing(places.index[absent])}: add them, or remove those rows from the data."
         )
     if network and "elevation" in places and (high := places["elevation"] > _EVEREST).any():
+        label, height = next(places["elevation"][high].items())
         raise InputError(
-            f"{source} puts station {places.index[high][0]} at {places['elevation'][high].iloc[0]:g} "
-            "m: leave an unknown height empty, and name the column elevation_ft if it is in feet."
+            f"{source} puts station {label} at {height:g} m: leave an unknown height empty, and "
+            "name the column elevation_ft if it is in feet."
         )
     if "lon" not in places or places.empty:
         return

@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections.abc import Iterable
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,7 @@ from spatialmax.io.sources import require_file
 from spatialmax.io.stations import StationFile, open_stations
 from spatialmax.sites import as_maxima
 
-Inputs = TableLike | Iterable[TableLike]
+Inputs: TypeAlias = TableLike | Iterable[TableLike]
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
 _COORDINATES = ("lon", "lat", "x", "y")
 
@@ -67,11 +67,10 @@ def read_maxima(
     if netcdf := _netcdf_files(items):
         if len(netcdf) > 1:
             raise InputError("Maxima come from one NetCDF file: join these with xarray first.")
-        data = read_netcdf_maxima(netcdf[0], **options)
+        data = read_netcdf_maxima(netcdf[0], **_netcdf_options(options, listed))
         data["maxima"].attrs |= settle_units(netcdf[0], data["maxima"].attrs.get("units"), reading)
-        if listed is not None or reading.missing_numbers:
-            data["maxima"] = _without_codes(data["maxima"], reading)
-            data = as_maxima(data if listed is None else _placed(data, [], listed))
+        if listed is not None:
+            data = as_maxima(_placed(data, [], listed))
     else:
         parts = collect_records(items, listed, reading, yearly=True)
         data = yearly_dataset(parts)
@@ -104,9 +103,8 @@ def read_daily(path: Inputs, stations: TableLike | None = None, **options: Any) 
     items = _as_list(path)
     listed = None if stations is None else open_stations(stations, reading)
     if netcdf := _netcdf_files(items):
-        daily = read_netcdf(netcdf, **options)
+        daily = read_netcdf(netcdf, **_netcdf_options(options, listed))
         daily = daily.assign_attrs(settle_units(netcdf[0], daily.attrs.get("units"), reading))
-        daily = _without_codes(daily, reading)
         return daily if listed is None else _placed(daily, [], listed)
     parts = collect_records(items, listed, reading, yearly=False)
     daily = daily_array(parts)
@@ -130,11 +128,12 @@ def _netcdf_files(items: list[TableLike]) -> list[str]:
     return netcdf
 
 
-def _without_codes(values: xr.DataArray, reading: Reading) -> xr.DataArray:
-    """Apply the user's codes to NetCDF values, which may be in single precision."""
-    for code in reading.missing_numbers:
-        values = values.where(abs(values - code) > 1e-7 * abs(code))
-    return values
+def _netcdf_options(options: dict[str, Any], listed: StationFile | None) -> dict[str, Any]:
+    """Leave out the named columns that are the station file's."""
+    if listed is None or not options.get("columns"):
+        return options
+    own = {role: n for role, n in options["columns"].items() if listed.table.find(n) is None}
+    return options | {"columns": own}
 
 
 def _placed(data: Data, parts: list[Records], listed: StationFile | None) -> Data:
@@ -144,8 +143,10 @@ def _placed(data: Data, parts: list[Records], listed: StationFile | None) -> Dat
         raise InputError(f"A grid has its own coordinates: leave out {option('stations')}.")
     labels = data["site"].values.tolist()
     # A station with no values will be left out, so it needs no coordinates.
-    needed = values.notnull().any([dim for dim in values.dims if dim != "site"]).values
-    places = own_places(parts, labels)
+    needed = np.ones(len(labels), bool)
+    if values.chunks is None:
+        needed = values.notnull().any([dim for dim in values.dims if dim != "site"]).values
+    places: pd.DataFrame = own_places(parts, labels)
     source = parts[0].source if len(parts) == 1 else "The data"
     if listed is not None:
         described = listed.describe(labels, needed)
@@ -168,7 +169,7 @@ def _warn_of_outliers(maxima: xr.DataArray) -> None:
     rest = values[values != 0]
     if rest.size < 20:
         return
-    low, quartile, upper = rest[0], *np.quantile(rest, [0.25, 0.75])
+    low, quartile, upper = np.quantile(rest, [0, 0.25, 0.75]).tolist()
     odd = None
     step = np.diff(np.unique(rest)).min(initial=abs(low) / 4)
     if values[0] == 0 and low > max(quartile - low, 3 * step):

@@ -93,12 +93,12 @@ def _dates(
     if "date" in roles:
         dates = read_dates(table.cells(roles["date"]), reading)
     elif year is not None and "month" in roles:
-        dates = compose_dates(year, part("month"), part("day") if "day" in roles else np.int64(1))
+        dates = compose_dates(year, part("month"), part("day") if "day" in roles else 1)
     elif year is not None and (role := next((r for r in ("yearday", "day") if r in roles), None)):
         days = part(role)
         if role == "day" and days.max() <= 31:
             raise table.lacks("month", "month")
-        first = compose_dates(year, np.int64(1), np.int64(1))
+        first = compose_dates(year, 1, 1)
         dates = first + (days - 1).astype("m8[D]")
         dates[dates.astype("M8[Y]") != first.astype("M8[Y]")] = "NaT"
     else:

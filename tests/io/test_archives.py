@@ -193,7 +193,7 @@ def dwd(level, *rows):
 DWD_STATIONS = (
     "Stations_id von_datum bis_datum Stationshoehe geoBreite geoLaenge Stationsname Bundesland\r\n"
     "----------- --------- --------- ------------- --------- --------- ------------ ----------\r\n"
-    f"00077 19500101 20240101 {-3:14d} {53.5:11.4f} {8.25:9.4f} {'Groß Märchen, Bad':40} Hessen  \r\n"
+    f"00077 19500101 20240101 {-3:14d} {53.5:11.4f} {8.25:9.4f} {'Groß Märchen, Bad':40} Hessen\r\n"
 )
 
 

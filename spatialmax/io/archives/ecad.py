@@ -44,7 +44,7 @@ def read(table: Table, reading: Reading) -> Records:
     )
     elements = _ELEMENTS | {name: found for name, text in legend if (found := from_legend(text))}
     name, column = pick_column(table, [name for name in elements if f"Q_{name}" in names], reading)
-    element = elements[name]._replace(long_name=_ELEMENTS.get(name, elements[name]).long_name)
+    element = elements[name]
     values = scaled_values(table, column, element, _MISSING, _ARCHIVE, reading)
     dates = read_dates(table.cells(names.index("DATE")), reading)
     quality = read_numbers(table.cells(names.index(f"Q_{name}")), reading)

@@ -66,14 +66,14 @@ def read_dly(source: Source, reading: Reading) -> Records | None:
     found = {cells[3] for _, cells in rows}
     name = pick_variable(source.name, [name for name in ELEMENTS if name in found], reading)
     rows = [(line, cells) for line, cells in rows if cells[3] == name]
-    stations, year, month, _, days = zip(*(cells for _, cells in rows), strict=True)
-    text = "".join(month.ljust(248) for month in days).encode("ascii", "replace")
+    stations, years, months, _, days = zip(*(cells for _, cells in rows), strict=True)
+    text = "".join(row.ljust(248) for row in days).encode("ascii", "replace")
     fields = np.frombuffer(text, [("value", "S5"), ("how", "S1"), ("check", "S1"), ("from", "S1")])
     try:
         raw = fields["value"].astype(int)
     except ValueError:
         raise InputError(f"{source.name} has a damaged {name} value: download it again.") from None
-    year, month = (np.array(part, int)[:, None] for part in (year, month))
+    year, month = (np.array(part, int)[:, None] for part in (years, months))
     dates = compose_dates(year, month, np.arange(1, 32)).ravel()
     site, labels = pd.factorize(np.array(stations, object))
     real = ~np.isnat(dates)
