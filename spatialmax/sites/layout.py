@@ -90,11 +90,11 @@ class Layout:
         """The dataset with these coordinates, linked and encoded as CF asks."""
         variables = {name: v.copy(deep=False) for name, v in self.variables.items()}
         result = dataset.assign_coords(variables).copy()
-        for name in variables:
+        for name in dict.fromkeys([*variables, *result.indexes]):
             variable = result.variables[name]
             if variable.dtype.kind == "f" and np.isfinite(variable.values).all():
                 variable.encoding["_FillValue"] = None
-            if variable.dtype == np.int64 and np.abs(variable.values).max() < 2**31:
+            if variable.dtype == np.int64 and (np.abs(variable.values) < 2**31).all():
                 variable.encoding["dtype"] = "int32"
             # In the encoding, xarray writes these links without listing them as coordinates.
             if "bounds" in variable.attrs:

@@ -154,10 +154,12 @@ def test_cell_bounds_are_carried_to_the_results(tmp_path):
         {"lat": ("lat", [50.0, 51], {"bounds": "lat_bnds"}), "lon": [3.0]},
     ).to_netcdf(tmp_path / "grid.nc")
     places = Places.of(read_grid(tmp_path / "grid.nc"))
-    places.attach(xr.Dataset({"level": places.wrap(np.ones(1))})).to_netcdf(tmp_path / "out.nc")
+    level = places.wrap(np.ones((1, 1)), {"period": [100.0]})
+    places.attach(xr.Dataset({"level": level})).to_netcdf(tmp_path / "out.nc")
     with netCDF4.Dataset(tmp_path / "out.nc") as file:
+        assert not any("_FillValue" in file[name].ncattrs() for name in ("period", "lat", "lon"))
         assert file[file["lat"].bounds][:].tolist() == edges
-        assert file["level"][:].tolist() == [[None], [1]]
+        assert file["level"][0].tolist() == [[None], [1]]
 
 
 def test_a_file_of_time_series_serves_as_a_grid_with_its_mask(tmp_path):
