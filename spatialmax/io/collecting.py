@@ -11,7 +11,7 @@ from spatialmax.errors import InputError, SpatialmaxWarning
 from spatialmax.io import archives
 from spatialmax.io.files import TableLike, is_gis_or_frame, parse_source, read_gis_or_frame
 from spatialmax.io.layouts import dated, has_times, table_records
-from spatialmax.io.options import Reading
+from spatialmax.io.options import Reading, option
 from spatialmax.io.quantities import NoSuchVariable
 from spatialmax.io.records import Records
 from spatialmax.io.sources import Source, open_sources
@@ -67,7 +67,7 @@ class _Collector:
                 return StationFile(table, reading)
             raise InputError(
                 f"{source.name} has coordinates but no years or dates: give a station list as "
-                "stations= (--stations), and name a column of years `year`."
+                f"{option('stations')}, or name the column of dates with {option('columns')}."
             )
         self.add_table(table, reading)
         return None

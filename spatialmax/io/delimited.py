@@ -24,7 +24,7 @@ def read_delimited(source: Source, encoding: str, reading: Reading) -> Table:
             score, position = find_header(rows, reading)
             if score:
                 # Blanks split every sentence, so they count only where nothing else serves.
-                rank = (score[0], score[1] > 0, delimiter != " ", *score[1:])
+                rank = (*score[:2], delimiter != " ", *score[2:])
                 candidates.append((rank, len(rows[position][1]), delimiter, rows[position][0]))
     if not candidates:
         raise InputError(

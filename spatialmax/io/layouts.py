@@ -297,6 +297,11 @@ def _stations_down(
     table: Table, roles: dict[str, int], reading: Reading, *, repeats: bool
 ) -> tuple[list[str], Any, dict[str, int]]:
     """Each row's station: by id, else by name, else by coordinates, else the file's name."""
+    if repeats and {"station", "name"} <= set(roles):
+        # An id that differs in every row, beside names that repeat, is the row's and no station's.
+        ids, named = (len(table.cells(roles[role]).words) for role in ("station", "name"))
+        if named < ids == len(table) and names.plain(table.names[roles["station"]]) == "id":
+            roles = {role: j for role, j in roles.items() if role != "station"}
     if "station" in roles:
         return *read_labels(table.cells(roles["station"])), roles
     if "name" in roles:

@@ -8,8 +8,8 @@ from functools import lru_cache
 _ROLE_NAMES = {
     "station": "station stationid stationsid site siteid staid stn stnid stationcode stationnumber "
     "stationno stationnr sitecode siteno sitenumber gauge gaugeid gage idstation numposte "
-    "estacion stazione 지점 wmo wmoid stations sites id code location point",
-    "name": "name stationname stationsname staname sitename nom nombre naam 지점명 city",
+    "climateid estacion stazione 지점 wmo wmoid stations sites id code location point",
+    "name": "name stationname stationsname staname sitename nom nomusuel nombre naam 지점명 city",
     "year": "year yr yyyy years wateryear hydrologicalyear seasonyear jahr annee an ano anno jaar "
     "년 연도",
     "month": "month mon monat mois mes mese maand",
@@ -17,13 +17,13 @@ _ROLE_NAMES = {
     "yearday": "doy dayofyear yday",
     "hour": "hour hh hr stunde",
     "date": "date datetime datum messdatum yyyymmdd yyyymmddhh fecha 일시 날짜 dates timestamp "
-    "blockstart dateofmax dateofmaximum maxdate peakdate obsdate validtime time",
+    "aaaammjj blockstart dateofmax dateofmaximum maxdate peakdate obsdate validtime time",
     "lon": "lon longitude long lng loneast geolaenge geogrlaenge laenge lange longitud 경도",
     "lat": "lat latitude latnorth geobreite geogrbreite breite latitud 위도",
     "x": "x easting xcoord xcoordinate utmx pointx",
     "y": "y northing ycoord ycoordinate utmy pointy",
     "elevation": "elevation elev altitude alt hght stationshoehe stationheight hoehe hohe altitud "
-    "orog height z",
+    "alti orog height z",
     "value": "value values maxima maximum max annualmax annualmaximum amax minima minimum min "
     "annualmin annualminimum datavalue val wert valeur valor",
     "element": "element variable parameter datatype",
@@ -106,7 +106,9 @@ def split_units(name: str) -> tuple[str, str | None]:
 @lru_cache(maxsize=4096)
 def role_of(name: str) -> tuple[str, int] | None:
     """A name's role and how far down that role's list it stands."""
-    return _ROLES.get(plain(split_units(name)[0])) or _ROLES.get(plain(name.partition("(")[0]))
+    ending = re.search(r"(?i)station[ _](id|number|code)$", name)
+    spellings = (split_units(name)[0], name.partition("(")[0], ending[0] if ending else "")
+    return next((_ROLES[key] for key in map(plain, spellings) if key in _ROLES), None)
 
 
 def month_number(name: str) -> int | None:

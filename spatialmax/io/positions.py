@@ -26,6 +26,7 @@ _RESERVED = ("maxima", "site", "year", "time", "date", "name", "lon", "lat", "x"
 _SAME_PLACE_DEGREES = 0.25
 _COAST_DEGREES = 0.2
 _EVEREST = 8849
+_LARGEST_KM = 50_000
 _PADDED_CODE = re.compile(r"0\d+")
 
 
@@ -165,7 +166,7 @@ def _with_plane(
     x, y = places["x"].to_numpy(), places["y"].to_numpy()
     if crs is None or not (crs.is_projected or crs.is_geographic):
         if units is None and "lon" not in places:
-            _warn_unless_km(x, y, table.source)
+            units = _unstated_units(x, y, table.source)
         places.attrs["plane"] = {"units": units} if units else {}
         return places
     scale, plane = 1.0, {}
@@ -184,14 +185,24 @@ def _with_plane(
     return places
 
 
-def _warn_unless_km(x: Floats, y: Floats, source: str) -> None:
-    if not (np.abs(x) > 360).any() and not (np.abs(y) > 90).any():
-        warnings.warn(
-            f"The x and y of {source} are taken as km but could be degrees: name the columns lon "
-            "and lat if they are, or x_km and y_km if not.",
-            SpatialmaxWarning,
-            stacklevel=2,
+def _unstated_units(x: Floats, y: Floats, source: str) -> str | None:
+    """None, which means km, unless the numbers are too large for that."""
+    east, north = (np.nan_to_num(np.abs(values)).max(initial=0) for values in (x, y))
+    if max(east, north) > _LARGEST_KM:
+        doubt, units = "as metres, being too large for km: name the columns x_m and y_m", "m"
+    elif east <= 360 and north <= 90:
+        doubt, units = (
+            "as km but could be degrees: name the columns lon and lat, or x_km and y_km",
+            None,
         )
+    else:
+        return None
+    warnings.warn(
+        f"The x and y of {source} are taken {doubt}, or give {option('crs')}.",
+        SpatialmaxWarning,
+        stacklevel=2,
+    )
+    return units
 
 
 def _warn_outside_area(lon: Floats, lat: Floats, crs: Any, source: str) -> None:

@@ -98,14 +98,12 @@ class Table:
             if role not in roles:
                 self.find(self.names[column])  # refuses a name that stands twice
                 roles[role] = column
-        if "year" in roles and "month" not in roles and None not in (pair := self._mm_dd()):
-            roles |= {"month": pair[0], "day": pair[1]}
-        return roles
-
-    def _mm_dd(self) -> Any:
-        """Alone, these would be millimetres and wind direction."""
+        # Alone, these could be millimetres, a wind direction or Missouri.
         names = [name.lower() for name in self.names]
-        return [names.index(name) if name in names else None for name in ("mm", "dd")]
+        for month, day in (("mm", "dd"), ("mo", "dy")):
+            if "year" in roles and "month" not in roles and {month, day} <= set(names):
+                roles |= {"month": names.index(month), "day": names.index(day)}
+        return roles
 
     def lacks(self, what: str, role: str) -> InputError:
         return InputError(
@@ -135,11 +133,14 @@ def find_header(rows: Sequence[Row], reading: Reading) -> tuple[tuple[Any, ...],
         below = range(position + 1, min(position + 6, len(rows)))
         fits = [len(rows[i][1]) > 1 and widths[i] <= widths[position] + 1 for i in below]
         fit = sum(fits) >= len(fits) / 2
+        timed = bool(roles & set(TIME_ROLES))
         score = (
             fit and bool(roles),
+            bool(roles),
+            timed and len(texts) > 1,
             len(roles),
             fit,
-            bool(roles & set(TIME_ROLES)),
+            timed,
             len(texts) if roles else not cells[0].strip(),
         )
         if score > best[0]:

@@ -170,6 +170,7 @@ SERIES = pd.DataFrame(
 DAILY = {
     "parts": SERIES,
     "short part names": SERIES.set_axis(["YYYY", "MM", "DD", "value"], axis=1),
+    "NASA's part names": SERIES.set_axis(["YEAR", "MO", "DY", "T2M"], axis=1),
     "month names": SERIES.assign(month=DAYS.month_name()),
     "day of the year": SERIES[["year", "value"]].assign(doy=DAYS.day_of_year),
     "day holds dates": pd.DataFrame({"day": DAYS, "A": SERIES.value}),
@@ -250,3 +251,13 @@ def test_options_and_station_files_apply_to_netcdf_too(tmp_path):
     sm.read_daily(SERIES.assign(station="7")).to_netcdf(tmp_path / "d.nc")
     daily = sm.read_daily(tmp_path / "d.nc", tmp_path / "data.csv", missing=0)
     assert (daily.count(), daily.site.item(), daily.lon.item()) == (730, "007", 126.5)
+
+
+def test_a_rows_own_id_is_not_a_station():
+    table = pd.read_csv(io.StringIO(LONG), dtype=str).rename(columns={"station": "name"})
+    assert_sample(sm.read_maxima(table.assign(ID=range(101, 106))))
+
+
+def test_a_small_table_of_details_above_the_series(tmp_path):
+    text = "latitude,longitude,elevation\n52.5,13.4,38\n\ntime,heat (°C)\n2020-01-01,3.1\n"
+    assert sm.read_daily(write(tmp_path, text)).item() == 3.1

@@ -41,6 +41,7 @@ def read(folder, stations, data=LONG, **options):
         .replace("1250.5", "4102.69"),
         "id,wmo,lon,lat,elevation\n1,012,128.75,35.5,1250.5\n2,007,126.5,37.25,86\n",
         STATIONS.replace("station", "Messstelle"),
+        "Date,2024-01-31,\n" + STATIONS.replace("station", "Weather service station number"),
     ],
 )
 def test_station_files_as_people_save_them(tmp_path, stations):
@@ -179,6 +180,8 @@ def test_projected_columns(tmp_path):
     metres = sm.read_maxima(data, base.assign(**{"x (m)": x, "y (m)": y}))
     distance = np.linalg.norm(np.subtract(*Frame.of(metres).positions(metres)))
     assert distance == pytest.approx(np.hypot(x[0] - x[1], y[0] - y[1]) / 1000)
+    with pytest.warns(sm.SpatialmaxWarning, match="taken as metres"):
+        assert sm.read_maxima(data, base.assign(x=x, y=y)).x.units == "m"
     with pytest.warns(sm.SpatialmaxWarning, match="outside the area"):
         sm.read_maxima(data, base.assign(x=[661.1, 719.0], y=[233.8, 265.6]), crs=21781)
 
