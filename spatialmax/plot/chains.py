@@ -15,7 +15,7 @@ from spatialmax.plot import layout, style
 from spatialmax.plot.selection import require_fit
 from spatialmax.results.fit import Fit
 
-_MOST_PARAMETERS = 20
+_MOST_PARAMETERS, _MOST_FIELD_VALUES = 20, 2
 _MOST_POINTS = 1000  # of one chain in one panel
 
 
@@ -24,7 +24,8 @@ def traces(fit: Fit, *, parameters: str | Sequence[str] | None = None) -> Figure
     """Each parameter's draws in the order made, a colour a chain, with its R-hat.
 
     ``parameters`` are labels of `Fit.summary` or variables of `Fit.posterior`. By default all are
-    shown or, if there are more than 20, those with the smallest effective sample size.
+    shown or, if there are more than 20, those with the smallest effective sample size. Of a
+    field's values at the stations, only the two slowest are shown, if they have not converged.
 
     Example::
 
@@ -35,7 +36,7 @@ def traces(fit: Fit, *, parameters: str | Sequence[str] | None = None) -> Figure
     for axes, (label, chains) in zip(panels, draws.items(), strict=True):
         steps = np.arange(0, chains.shape[1], -(-chains.shape[1] // _MOST_POINTS))
         for number, chain in enumerate(chains):
-            axes.plot(steps, chain[steps], color=_colour(number), linewidth=0.45, alpha=0.75)
+            axes.plot(steps, chain[steps], color=_colour(number), linewidth=0.5, alpha=0.85)
         r_hat = fit._convergence.at[label, "r_hat"]
         name_panel(axes, label)
         if np.isfinite(r_hat):
@@ -67,7 +68,7 @@ def autocorrelation(fit: Fit, *, parameters: str | Sequence[str] | None = None) 
         size = fit._convergence.at[label, "ess_bulk"]
         name_panel(axes, label)
         if np.isfinite(size):
-            _remark(axes, f"{size:,.0f} effective draws", size < ESS_LIMIT)
+            _remark(axes, f"{int(size):,} effective draws", size < ESS_LIMIT)
         axes.set(xlim=(0, lags), ylim=(min(-0.2, chains[:, : lags + 1].min()), 1.05))
         axes.set_yticks([0, 0.5, 1])
     layout.label_panels(figure, f"Autocorrelation{note}", "Lag (draws)", "", _chain_legend(fit))
@@ -83,7 +84,7 @@ def chain_autocorrelation(chains: Floats) -> Floats:
 
 
 def choose_parameters(
-    fit: Fit, wanted: str | Sequence[str] | None
+    fit: Fit, wanted: str | Sequence[str] | None, fields: bool = True
 ) -> tuple[dict[str, Floats], str]:
     """Draws over (chain, draw) by label, and words for the title if some were left out."""
     require_fit(fit)
@@ -91,16 +92,17 @@ def choose_parameters(
     if wanted is not None:
         return _named(draws, [wanted] if isinstance(wanted, str) else wanted), ""
     table = fit._convergence
-    # A field's values at the stations are many, so they are shown only when at fault.
-    faulty = (table["r_hat"] > R_HAT_LIMIT) | (table["ess_bulk"] < ESS_LIMIT)
-    labels = [
-        label
-        for label, values in draws.items()
-        if np.ptp(values) > 0 and (not label.partition("[")[0].endswith("_field") or faulty[label])
-    ]
+    sizes = table["ess_bulk"].fillna(0)
+    varying = [label for label, values in draws.items() if np.ptp(values) > 0]
+    in_fields = [label for label in varying if label.partition("[")[0].endswith("_field")]
+    labels = [label for label in varying if label not in in_fields]
+    if fields:
+        # A field's values at the stations are many and alike: a few show that they are at fault.
+        faulty = (table["r_hat"] > R_HAT_LIMIT) | (sizes < ESS_LIMIT)
+        labels += list(sizes[in_fields][faulty[in_fields]].nsmallest(_MOST_FIELD_VALUES).index)
     if not labels:
         raise InputError("No parameter of this fit varies, so there is nothing to draw.")
-    slowest = set(table.loc[labels, "ess_bulk"].fillna(0).nsmallest(_MOST_PARAMETERS).index)
+    slowest = set(sizes[labels].nsmallest(_MOST_PARAMETERS).index)
     note = f": the {len(slowest)} slowest of {len(labels)} parameters"
     chosen = {label: draws[label] for label in labels if label in slowest}
     return chosen, note if len(chosen) < len(labels) else ""

@@ -1,26 +1,31 @@
 """The map of which stations shared an event."""
 
+from numbers import Real
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
+from matplotlib.transforms import ScaledTranslation
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial.distance import cdist
 
 from spatialmax.arrays import Floats, Integers
 from spatialmax.errors import InputError
 from spatialmax.plot import layout, style
-from spatialmax.plot.colours import Scale, tint
+from spatialmax.plot.colours import Scale
 from spatialmax.plot.locating import Locations, locate
 from spatialmax.plot.scene import Scene, colour_bar
-from spatialmax.plot.selection import require_coordinates
+from spatialmax.plot.selection import require_coordinates, site_title
 from spatialmax.results.fit import Fit
 from spatialmax.results.residuals import Residuals
 
 _COLOURED_EVENTS = 7
+_LABEL_INCHES = 0.09
+_SHADES = LinearSegmentedColormap.from_list("sharing", ["white", "#46505a"])
 
 
 @style.styled
@@ -54,17 +59,20 @@ def partition(fit: Fit, year: float | None = None) -> Figure:
     points = np.column_stack([scene.cells.x, scene.cells.y])
 
     aspect = scene.basemap.window.aspect
-    width = min(5.2, 4.6 / aspect)
-    figure = layout.new_figure(width + 4.6, max(width * aspect, 2.9) + 1.9)
-    axes, matrix = figure.subplots(1, 2, width_ratios=[width, 3.0])
-    scene.basemap.draw(axes, inches=width)
+    height = min(3.8, 6.4 * aspect / (1 + aspect))
+    figure = layout.new_figure(height / aspect + height + 2.1, height + 1.6)
+    figure.set_layout_engine("compressed", h_pad=0.07, w_pad=0.07)
+    axes, matrix = figure.subplots(1, 2, width_ratios=[1 / aspect, 1])
+    scene.basemap.draw(axes, inches=height / aspect)
     _draw_events(axes, points[present], events, points[~present])
-    _draw_sharing(matrix, events, shared)
+    legible = height / present.sum() > _LABEL_INCHES
+    labels = [site_title(fit, site, 16) for site in fit._dependence_sites[present] if legible]
+    _draw_sharing(matrix, events, shared, labels)
     counts = samples.max(axis=1) + 1
     low, high = np.quantile(counts, [0.025, 0.975], method="nearest")
     subset = len(present) < fit.data.sizes["site"]
     notes = [
-        f"The number of events is {low} to {high} (95 % interval, {len(samples)} draws).",
+        f"The number of events is {low}{f' to {high}' * bool(high > low)} (95 % interval).",
         f"Only the {len(present)} sites of the dependence are shown." * subset,
         *scene.notes,
     ]
@@ -91,7 +99,7 @@ def _year_index(fit: Fit, year: float | None) -> int:
         counts = np.isfinite(values).sum(axis=1)
         means = np.nansum(values, axis=1) / np.maximum(counts, 1)
         return int(np.where(counts >= counts.max() / 2, means, -np.inf).argmax())
-    found = np.flatnonzero(np.abs(years - year) < 1e-6) if np.isreal(year) else []
+    found = np.flatnonzero(np.abs(years - year) < 1e-6) if isinstance(year, Real) else []
     if not len(found):
         raise InputError(
             f"The data have no year {year!r}: choose one from {years.min():g} to {years.max():g}."
@@ -119,14 +127,18 @@ def _draw_events(axes: Axes, points: Floats, events: Integers, absent: Floats) -
     if len(absent):
         axes.scatter(*absent.T, marker="x", s=14, color=style.GREY, label="No value", zorder=6)
     axes.set_title("A likely partition")
-    below = (0, -0.42 / (axes.figure.bbox.height / axes.figure.dpi - 1.9))
-    axes.legend(loc="upper left", bbox_to_anchor=below, ncols=2, borderaxespad=0.6, fontsize=8)
+    drop = 0.42 if axes.get_xlabel() else 0.26
+    below = axes.transAxes + ScaledTranslation(0, -drop, axes.figure.dpi_scale_trans)
+    axes.legend(
+        loc="upper left", bbox_to_anchor=(0, 0), bbox_transform=below, ncols=2, fontsize=8,
+        borderaxespad=0, columnspacing=0.8, handletextpad=0.2,
+    )  # fmt: skip
 
 
-def _draw_sharing(axes: Axes, events: Integers, shared: Floats) -> None:
+def _draw_sharing(axes: Axes, events: Integers, shared: Floats, labels: list[str]) -> None:
     belonging = (shared * (events[:, None] == events)).sum(axis=1)
     order = np.lexsort((-belonging, events))
-    scale = Scale.of(shared.ravel(), tint("Greys", 0.0), (0.0, 1.0))
+    scale = Scale.of(shared.ravel(), _SHADES, (0.0, 1.0))
     image = axes.imshow(shared[np.ix_(order, order)], interpolation="none", **scale.keywords)
     sizes = np.bincount(events)
     for event, (size, end) in enumerate(zip(sizes, sizes.cumsum(), strict=True)):
@@ -137,6 +149,9 @@ def _draw_sharing(axes: Axes, events: Integers, shared: Floats) -> None:
             axes.add_artist(frame).set_clip_on(False)
     axes.set(xticks=[], yticks=[], xlabel="Sites, in the order of the events")
     axes.spines[:].set_visible(True)
-    axes.set_title("Chance that two sites shared an event")
-    axes.set_anchor("N")
+    axes.set_title("Chance of a shared event")
+    if labels:
+        axes.set_yticks(range(len(labels)), [style.text(labels[site])["s"] for site in order])
+        fonts = style.text("".join(labels))["fontfamily"]
+        axes.tick_params(axis="y", length=0, labelsize=6.5, labelfontfamily=fonts)
     colour_bar(axes, image, scale, "Posterior probability")

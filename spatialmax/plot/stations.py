@@ -122,7 +122,7 @@ def draw_quantiles(axes: Axes, ordered: Floats, expected: Floats) -> None:
     axes.plot(middle, middle, color=style.BLUE, linewidth=1)
     axes.plot(middle[~outside], ordered[~outside], color=style.INK, **_DOTS)
     axes.plot(middle[outside], ordered[outside], color=style.ORANGE, **_DOTS)
-    axes.locator_params(nbins=5, integer=True)
+    axes.locator_params(nbins=6, steps=[1, 2, 5, 10])
 
 
 def label_quantiles(figure: Figure, fit: Fit, title: str) -> None:
@@ -169,6 +169,6 @@ def _draw_levels(axes: Axes, gev: GEVParameters, record: Floats) -> None:
     axes.plot(positions, envelope.T, color=style.GREY, linestyle="--", linewidth=0.7)
     axes.plot(positions, ordered, color=style.INK, **_DOTS)
     axes.set_xticks(ticks, [str(period) for period in _PERIOD_TICKS])
-    axes.locator_params(axis="y", nbins=5)
+    axes.locator_params(axis="y", nbins=6, steps=[1, 2, 5, 10])
     axes.grid(color=style.FAINT, linewidth=0.5)
     axes.set_axisbelow(True)

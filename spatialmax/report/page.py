@@ -56,8 +56,7 @@ def write_report(
         site_indices(fit, sites)
     climate: dict[str, Any] = {"year": year, "covariates": covariates}
     levels, mapped, notices = _levels(fit, wanted, at, climate, progress)
-    climate["year"] = levels.attrs["year"]
-    plans = pictures.plan(fit, mapped, sites, climate)
+    plans = pictures.plan(fit, mapped, sites, year, covariates)
     drawn = [pictures.draw(plan) for plan in tqdm(plans, "Pictures", disable=not progress or None)]
     page = _template().render(
         title=description.title(fit) if title is None else title,

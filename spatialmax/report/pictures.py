@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -42,8 +42,8 @@ _GROUPS = (
     "it that they are more so, provided that the margins are right."
 )
 _PARTITION = (
-    "The record's most extreme year, split into the events that the model infers from the values "
-    "alone. Sites of one colour likely took their extreme from one event."
+    "One year, by default the most extreme, split into the events that the model infers from the "
+    "values alone. Sites of one colour likely took their extreme from one event."
 )
 _TRACES = "The chains should overlap in one level band, with no drift and no flat stretches."
 _AUTOCORRELATION = "The sooner a curve falls to zero, the more each draw is worth."
@@ -74,7 +74,11 @@ class Picture:
 
 
 def plan(
-    fit: Fit, levels: xr.Dataset, sites: Sequence[Any] | None, climate: dict[str, Any]
+    fit: Fit,
+    levels: xr.Dataset,
+    sites: Sequence[Any] | None,
+    year: float | None,
+    covariates: Mapping[str, float] | None,
 ) -> list[Plan]:
     maps = [
         Plan(
@@ -83,14 +87,17 @@ def plan(
         )
         for period in sorted(levels["period"].values, reverse=True)
     ]  # fmt: skip
-    station_levels = partial(plot.return_levels, sites=sites, **climate)
+    station_levels = partial(
+        plot.return_levels, sites=sites, year=levels.attrs["year"], covariates=covariates
+    )
+    events = partial(plot.partition, year=year if year in fit.data["year"].values else None)
     diagnostics: list[tuple[str, str, str, Callable[[Fit], Figure]]] = [
         ("margins", "Return levels by station", _STATION_LEVELS, station_levels),
         ("margins", "QQ plots by station", _QUANTILES, partial(plot.quantiles, sites=sites)),
         ("margins", "Map of station residuals", _RESIDUALS, plot.residuals),
         ("dependence", "Extremal coefficients", _PAIRS, plot.extremal_coefficients),
         ("dependence", "QQ plots of group maxima", _GROUPS, plot.group_maxima),
-        ("dependence", "A year's partition", _PARTITION, plot.partition),
+        ("dependence", "A year's partition", _PARTITION, events),
         ("sampler", "Traces", _TRACES, plot.traces),
         ("sampler", "Autocorrelation", _AUTOCORRELATION, plot.autocorrelation),
         ("sampler", "Prior and posterior", _PRIORS, plot.prior_posterior),

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import shapely
+import xarray as xr
 
 from spatialmax.arrays import Booleans, Floats
 from spatialmax.bundled import bundled_path
 from spatialmax.errors import InputError
+from spatialmax.sites.coordinates import lonlat_of
 
 
 @cache
@@ -53,13 +55,18 @@ def in_country(lon: Floats, lat: Floats, name: str, *, margin: float = 0.0) -> B
     return shapely.intersects_xy(area, (np.asarray(lon) + 180) % 360 - 180, lat)
 
 
-def keep_country(grid: Any, name: str) -> Any:
-    """A grid with ``lon`` and ``lat``, missing wherever a cell lies outside a country.
+def keep_country(places: xr.Dataset, name: str) -> xr.Dataset:
+    """The points that lie in a country, or a grid with a ``mask`` that is 0 outside it.
 
     Cells that reach the country's land are kept, so that a map is filled up to the coast.
     """
-    lon, lat = grid["lon"].broadcast_like(grid["lat"]), grid["lat"].broadcast_like(grid["lon"])
-    lat = lat.transpose(*lon.dims)
+    located = lonlat_of(places)
+    if located is None:
+        raise InputError(
+            f"The places cannot be cut to {name}, as their place on Earth is unknown: give lon and "
+            "lat, or the CRS of x and y."
+        )
+    lon, lat = xr.broadcast(*located)
     margin = 0.0
     if lon.ndim == 2 and min(lon.shape) > 1:
         sides = [
@@ -67,10 +74,14 @@ def keep_country(grid: Any, name: str) -> Any:
             for axis in (0, 1)
         ]
         margin = float(np.hypot(*sides)) / 2
-    inside = in_country(lon.values, lat.values, name, margin=margin)
+    inside = xr.Variable(lon.dims, in_country(lon.values, lat.values, name, margin=margin))
     if not inside.any():
         raise InputError(f"No part of the grid lies in {name}: choose another country or grid.")
-    return grid.where(lon.copy(data=inside))
+    if inside.ndim == 1:
+        return places.isel({inside.dims[0]: inside.values})
+    if "mask" in places.variables:
+        inside = inside & (places.variables["mask"].fillna(0) != 0)
+    return places.assign(mask=inside.astype(np.int8))
 
 
 def countries_within(west: float, south: float, east: float, north: float) -> list[Any]:

@@ -64,7 +64,7 @@ def quadrants(places, lon, lat, centre):
 
 def probe(data, lon, lat, **options):
     """The map's colours at these places, and the colours that its bar gives to values."""
-    figure = sm.plot.map(data.assign_attrs(station_lon=lon, station_lat=lat), **options)
+    figure = sm.plot.map(data.assign_attrs(reference_lon=lon, reference_lat=lat), **options)
     axes = figure.axes[0]
     marks = axes.collections[-1]
     marks.remove()
@@ -147,6 +147,13 @@ def test_the_sea_is_masked_and_land_without_data_is_grey():
     np.testing.assert_allclose(seen[5:], [to_rgb(LAND), to_rgb(SEA)], atol=0.02)
     kept, colour_of = probe(data, lon, lat, mask_sea=False)
     np.testing.assert_allclose(kept[-1], colour_of([35.5])[0], atol=0.03)
+
+
+def test_an_island_that_the_outlines_lack_shows_where_it_has_a_station():
+    stations = {"station_lon": [125.5, 127, 127.5, 128, 128.5, 129], "station_lat": [35.5] * 6}
+    data = KOREA.assign(value=KOREA["lat"] + 0 * KOREA["lon"]).assign_attrs(stations)
+    seen, colour_of = probe(data, [125.5, 125.5], [35.5, 36.5], stations=False)
+    np.testing.assert_allclose(seen, [colour_of([35.5])[0], to_rgb(SEA)], atol=0.03)
 
 
 def test_a_field_of_the_open_sea_is_not_masked_away():

@@ -4,6 +4,7 @@ import shapely
 import xarray as xr
 
 from spatialmax.errors import InputError
+from spatialmax.sites import Places
 from spatialmax.sites.outlines import countries_within, in_country, keep_country
 
 
@@ -23,16 +24,25 @@ def test_an_unknown_name_gets_a_suggestion():
         in_country(np.zeros(1), np.zeros(1), "Swizerland")
 
 
-def test_a_grid_keeps_the_cells_that_reach_a_country():
-    coordinates = {"lat": np.arange(33, 40, 0.5), "lon": np.arange(124, 131, 0.5)}
-    grid = xr.Dataset({"elevation": (("lat", "lon"), np.ones((14, 14)))}, coordinates)
-    kept = keep_country(grid, "South Korea")["elevation"].notnull()
-    assert kept.sel(lon=127.5, lat=36.5)
-    assert kept.sel(lon=129.5, lat=37.0)  # its centre lies just off the coast
-    assert not kept.sel(lon=126.0, lat=39.0)
-    assert not kept.sel(lon=124.0, lat=35.0)
+def test_a_grid_keeps_the_cells_that_reach_a_country_and_its_own_mask():
+    coordinates = {"latitude": np.arange(33, 40, 0.5), "longitude": np.arange(124, 131, 0.5)}
+    grid = xr.Dataset(coords=coordinates)
+    grid["mask"] = (grid["latitude"] != 36) * xr.ones_like(grid["longitude"])
+    kept = set(Places.of(keep_country(grid, "South Korea")).table[["lon", "lat"]].itertuples(False))
+    assert (127.5, 36.5) in kept
+    assert (129.5, 37.0) in kept  # its centre lies just off the coast
+    assert not kept & {(126.0, 39.0), (124.0, 35.0), (127.5, 36.0)}
     with pytest.raises(InputError, match="No part of the grid lies in Peru"):
         keep_country(grid, "Peru")
+
+
+def test_points_are_cut_through_their_crs():
+    """Bern and Milan on the Swiss national grid."""
+    coordinates = {"x": ("site", [600e3, 736e3]), "y": ("site", [200e3, 36e3])}
+    points = xr.Dataset(coords=coordinates, attrs={"crs": "EPSG:21781"})
+    assert keep_country(points, "Switzerland")["x"].values.tolist() == [600e3]
+    with pytest.raises(InputError, match="the CRS of x and y"):
+        keep_country(points.drop_attrs(), "Switzerland")
 
 
 def test_land_runs_on_across_the_date_line():
