@@ -157,7 +157,8 @@ def _from_dataset(data: xr.Dataset, frame: Frame | None) -> Places:
     cells = np.arange(np.prod(layout.shape))
     if "lon" in columns:
         require_on_earth(columns["lon"], columns["lat"], lambda i: _name(layout, i))
-    places = Places(pd.DataFrame(covariates | columns), layout, cells, None, found.crs, found.units)
+    table = pd.DataFrame(covariates | columns, index=range(len(cells)))
+    places = Places(table, layout, cells, None, found.crs, found.units)
     if "grid_cell" in data.variables and "layout" in data["grid_cell"].attrs:
         grid = Layout.from_json(data["grid_cell"].attrs["layout"])
         return replace(places, layout=grid, cells=data["grid_cell"].values.astype(np.int64))
