@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialmax.arrays import Floats
-from spatialmax.inference.hamiltonian import mass_matrix, whitening
+from spatialmax.inference.hamiltonian import field_precision, mass_matrix, whitening
 from spatialmax.inference.target import Point, Target
 
 TARGET_ACCEPTANCE = 0.9
@@ -19,6 +19,8 @@ class Tuning(NamedTuple):
 
     curvature: Floats
     """Of the log density given the latent uniforms, less the fields' priors."""
+    pull: Floats
+    """With the curvature, the linear term of a quadratic approximation to that density."""
     step_size: float
     spreads: Floats
     """For each field, the Cholesky factor of its hyperparameters' random-walk step."""
@@ -57,7 +59,7 @@ def measure_curvature(
             step /= -2
     whitened = changes @ axes.T
     back = mass @ axes.T
-    return back @ ((whitened + whitened.T) / 2) @ back.T - (mass - curvature)
+    return back @ ((whitened + whitened.T) / 2) @ back.T - field_precision(target, state)
 
 
 def pool_curvature(measured: Floats, mass: Floats) -> Floats:

@@ -18,7 +18,7 @@ from spatialmax.inference.spike_moves import jump
 from spatialmax.inference.target import FieldPrior, Point, State, Target
 
 _MOST_STEPS = 8
-_ROUNDING_INTERVAL = 4
+_ROUNDING_INTERVAL, _FIELD_INTERVAL = 4, 3
 _START_SCATTER = 0.3
 
 Record = dict[str, np.ndarray]
@@ -117,16 +117,21 @@ class Walker:
 
     def _move_structure(self) -> None:
         target, tuning, rng = self.target, self.tuning, self.rng
-        if fields := len(target.surfaces.fields):
+        if target.surfaces.fields and self.iteration % _FIELD_INTERVAL == 0:
+            self.point = field_moves.move_together(target, self.point, tuning, rng)
+        elif target.surfaces.fields:
             self.point = field_moves.walk_hyperparameters(target, self.point, tuning.spreads, rng)
-            if (number := self.iteration % (fields + 1)) < fields:
-                self.point = field_moves.stretch_field(
-                    target, self.point, number, tuning.curvature, rng
-                )
         mass = self.mass()
         for spike in target.surfaces.spikes:
             self.point = jump(target, self.point, target.model.size + spike.index, mass, rng)
         self._whiten = hamiltonian.whitening(mass, self.point.state)
+
+    def slope_without_fields(self) -> Floats:
+        """The gradient of the log density, less that of the fields' priors."""
+        state = self.point.state
+        if not state.fields:
+            return self.point.gradient
+        return self.point.gradient + hamiltonian.field_precision(self.target, state) @ state.position
 
     def hypers(self) -> Floats:
         return np.array([prior.hyper for prior in self.point.state.fields]).reshape(-1, 3)
@@ -217,6 +222,7 @@ def warm_up(job: Job, tuning: Tuning, window: Window, chain: Chain) -> tuple[Cha
                 "position": walker.point.state.position,
                 "hypers": walker.hypers(),
                 "step_size": walker.step_size,
+                "slope": walker.slope_without_fields(),
             }
         )
         if done in due:

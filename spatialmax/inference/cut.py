@@ -17,9 +17,9 @@ from spatialmax.inference.diagnostics import bulk_ess
 from spatialmax.inference.hamiltonian import Outcome
 from spatialmax.inference.target import HeldMargins
 
-# Two autocorrelation times leave about exp(−4) of the last draw in the next.
-_TIMES_PER_DRAW = 2.0
-_FEWEST_STEPS, _MOST_STEPS = 4, 200
+# This leaves about a tenth of the last draw in the next in the slowest direction, less in others.
+_TIMES_PER_DRAW = 1.15
+_FEWEST_STEPS, _MOST_STEPS = 5, 200
 _GUMBEL_RANGE = (-5.0, 20.0)
 
 

@@ -17,7 +17,6 @@ from spatialmax.inference.target import Point, State, Target
 
 _DIVERGENT_ENERGY = 1000.0
 _LEVEL_DRIFT = 0.05
-_LEAST_PRECISION = 0.3  # positions are unit-free, so no direction is much wider than 1
 
 
 class Motion(NamedTuple):
@@ -34,11 +33,21 @@ class Outcome(NamedTuple):
 
 def mass_matrix(target: Target, curvature: Floats, state: State) -> Floats:
     """The curvature of everything else, plus the fields' prior precision as it now stands."""
-    mass = curvature + _LEAST_PRECISION * np.eye(len(curvature))
+    floor = least_precision(target.model.size, len(curvature))
+    return curvature + np.diag(floor) + field_precision(target, state)
+
+
+def least_precision(dependence_size: int, size: int) -> Floats:
+    """Positions are unit-free. Only a field and the coefficients that it overlaps roam far."""
+    return np.where(np.arange(size) < dependence_size, 0.3, 1e-3)
+
+
+def field_precision(target: Target, state: State) -> Floats:
+    precision = np.zeros((len(state.position),) * 2)
     for field, prior in zip(target.surfaces.fields, state.fields, strict=True):
         span = target.span(field)
-        mass[span, span] += prior.precision
-    return mass
+        precision[span, span] = prior.precision
+    return precision
 
 
 def whitening(mass: Floats, state: State) -> Floats:

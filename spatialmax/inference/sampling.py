@@ -22,7 +22,7 @@ from spatialmax.inference.run import Run
 from spatialmax.inference.settings import Settings
 from spatialmax.inference.snapshot import Snapshot
 
-_FIRST_DRAWS = {"joint": 2000, "cut": 800}  # over all chains
+_FIRST_DRAWS = {"joint": 2000, "cut": 600}  # over all chains
 _MOST_DRAWS = {"joint": 60_000, "cut": 6000}
 _STRETCH_SECONDS = 3.0
 _SECONDS_ALONE = 2.0  # a light model is done before worker processes could start
@@ -82,6 +82,7 @@ class Sampler:
         self.draw: Callable[..., tuple[Chain, Record]] = chain.draw
         if settings.method == "cut":
             bootstrap = MarginBootstrap(surfaces, rounding)
+            bootstrap.require_enough_years()
             margins = cut.CutMargins(bootstrap, surfaces, problem.dependence_sites, rounding)
             surfaces, rounding = margins.held(bootstrap.centre)
             self.draw = partial(cut.draw, margins)

@@ -7,6 +7,7 @@ from spatialmax.inference import adaptation
 from spatialmax.inference.adaptation import Tuning
 from spatialmax.inference.chain import Job, Record, Window
 from spatialmax.inference.exponent_error import fewest_atoms
+from spatialmax.inference.hamiltonian import least_precision
 
 _SHARES = (0.0, 0.0, 0.04, 0.06, 0.1, 0.2, 0.25, 0.35)
 _SETTLING_WINDOWS = 5
@@ -36,6 +37,7 @@ def first_tuning(job: Job, x: Floats, atoms: int | None) -> Tuning:
     size, fields = job.model.size + job.surfaces.size, len(job.surfaces.fields)
     return Tuning(
         curvature=_FIRST_CURVATURE * np.eye(size),
+        pull=np.zeros(size),
         step_size=_FIRST_STEP,
         spreads=adaptation.hyper_spreads(np.empty((0, fields, 3))),
         reference=job.model.initial(x),
@@ -56,9 +58,12 @@ def pool(job: Job, tuning: Tuning, window: Window, records: list[Record]) -> Tun
     if not window.settling:
         # Single measurements are noisy, and the last window's still hold.
         measured = np.concatenate([measured, np.repeat([tuning.curvature], len(measured) // 3, 0)])
+    curvature = adaptation.pool_curvature(measured, records[0]["mass"])
+    centre, floor = late("position").mean(axis=0), least_precision(job.model.size, len(curvature))
     return tuning._replace(
-        curvature=adaptation.pool_curvature(measured, records[0]["mass"]),
+        curvature=curvature,
+        pull=curvature @ centre + floor * centre + late("slope").mean(axis=0),
         spreads=adaptation.hyper_spreads(late("hypers")),
-        reference=late("position")[:, : job.model.size].mean(axis=0),
+        reference=centre[: job.model.size],
         reference_x=np.mean([record["x"] for record in records], axis=0),
     )
