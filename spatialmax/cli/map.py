@@ -1,11 +1,13 @@
 """``spatialmax map``."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from spatialmax.cli.options import COUNT, PATH, assignments, require_output, running_options
+from spatialmax.cli.reading import reading_options
 from spatialmax.errors import InputError
 from spatialmax.output import replacing
 
@@ -15,6 +17,10 @@ if TYPE_CHECKING:
 
 _PICTURES = (".png", ".pdf", ".svg")
 _DOTS_PER_INCH = 200
+
+grid_reading_options = partial(
+    reading_options, names=("columns", "missing", "crs", "decimal", "encoding", "sheet")
+)
 
 
 @click.command("map")
@@ -60,6 +66,7 @@ _DOTS_PER_INCH = 200
 @click.option("--mask-sea/--keep-sea", default=None, help="[default: mask, for data on land]")
 @click.option("--title", metavar="TEXT", help="The picture's title.")
 @running_options
+@grid_reading_options
 def command(
     file: Path,
     grid: Path | None,
@@ -74,6 +81,9 @@ def command(
             raise InputError(f"{out} can show one period: give --period once, or write a .nc file.")
     levels = _compute(file, grid, periods, given)
     click.echo(levels.attrs["comment"])
+    for finding in levels.attrs["check_findings"].splitlines():
+        if finding.startswith("[caution]"):  # a failure has warned already
+            click.echo(finding)
     style = {
         "uncertainty": None if given["uncertainty"] == "none" else given["uncertainty"],
         "mask_sea": given["mask_sea"],
@@ -93,7 +103,7 @@ def _compute(
     fit = open_fit(file)
     options = {name: given[name] for name in ("year", "probability", "workers", "scheduler")} | {
         "covariates": assignments(given["covariate"], "--covariate"),
-        "at": places_from(fit, grid, given["country"]),
+        "at": places_from(fit, grid, given["country"], **given["reading"]),
         "progress": not given["quiet"],
     }
     if given["fields"] or given["keep_draws"]:
@@ -101,16 +111,16 @@ def _compute(
     return fit.return_levels(periods, **options)
 
 
-def places_from(fit: Any, grid: Path | None, country: str | None) -> Any:
+def places_from(fit: Any, grid: Path | None, country: str | None, **reading: Any) -> Any:
     """The places of ``--grid`` and ``--country``; None stands for the fit's own."""
     from spatialmax.io import read_grid
     from spatialmax.sites.outlines import keep_country
 
     if grid is None:
-        if country:
-            raise InputError("--country cuts the grid given by --grid: give one, or leave it out.")
+        for name in ["country"] if country else reading:
+            raise InputError(f"--{name} is about the file of --grid: give one, or leave it out.")
         return None
-    places = read_grid(grid)
+    places = read_grid(grid, **reading)
     return keep_country(places, country) if country else places
 
 

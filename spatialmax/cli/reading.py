@@ -28,19 +28,19 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 }
 
 
-def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
+def reading_options(command: Callable[..., Any], names: Any = _OPTIONS) -> Callable[..., Any]:
     """Add the reader options to a command, which gets those given as one dict, ``reading``."""
 
     @functools.wraps(command)
     def gathered(*arguments: Any, **options: Any) -> Any:
-        given = {name: options.pop(name) for name in _OPTIONS}
+        given = {name: options.pop(name) for name in names}
         reading = {name: value for name, value in given.items() if value not in (None, ())}
         if "columns" in reading:
             reading["columns"] = _roles(reading["columns"])
         return command(*arguments, reading=reading, **options)
 
-    for name, settings in reversed(_OPTIONS.items()):
-        gathered = click.option("--" + name.replace("_", "-"), **settings)(gathered)
+    for name in reversed(names):
+        gathered = click.option("--" + name.replace("_", "-"), **_OPTIONS[name])(gathered)
     return gathered
 
 

@@ -117,7 +117,9 @@ def check_exponent_error(fit: Fit) -> Finding:
     measured = f"The numerical error of V, summed over the years, has sd {error:.2g}"
     status: Status = "pass" if error <= EXPONENT_ERROR_LIMIT else "fail"
     if status == "fail":
-        more = min(4 * (fit.info.get("atoms") or 1024), _MOST_ATOMS)
+        # The error falls a little faster than as the square root of the number of atoms.
+        doublings = math.ceil(1.5 * math.log2(min(error / EXPONENT_ERROR_LIMIT, 1e3))) + 1
+        more = min(fit.info["atoms"] << doublings, _MOST_ATOMS)
         message = (
             f"{measured}, past the limit of {EXPONENT_ERROR_LIMIT}, and may bend the posterior: "
             f"fit again with atoms={more} (--atoms {more}), or make a cut fit with fewer "

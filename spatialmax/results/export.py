@@ -29,8 +29,10 @@ def finish(
     fit: Fit, dataset: xr.Dataset, places: Places | None, year: float | None, title: str
 ) -> xr.Dataset:
     """Add the grid mapping, the stations and the attributes that every export has."""
-    if places is not None:
-        dataset = places.attach(dataset)
+    dataset = dataset.copy() if places is None else places.attach(dataset)
+    for axis in dataset.indexes:
+        if dataset[axis].dtype.kind == "f":
+            dataset.variables[axis].encoding["_FillValue"] = None  # CF allows an axis none
     return dataset.assign_attrs(
         Conventions="CF-1.11",
         title=title,

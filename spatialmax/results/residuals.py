@@ -12,6 +12,7 @@ import numpy as np
 from scipy import stats
 
 from spatialmax.arrays import Floats
+from spatialmax.margins.fields import MOST_SITES
 from spatialmax.margins.gev import GEVParameters
 from spatialmax.results.draws import margins_at_data, select_draws, varies_by_year
 from spatialmax.results.findings import Finding
@@ -103,6 +104,10 @@ def check_stations(fit: Fit, residuals: Residuals) -> Finding:
 def _station_advice(fit: Fit) -> str:
     if fit._predictor is None:
         return "fit GEV margins, with field() in the location"
+    if fit._positions is None:
+        return "add covariates that explain the offsets to the location formula"
+    if fit.data.sizes["site"] > MOST_SITES:
+        return "add splines of the coordinates, or other covariates, to the location formula"
     if "location_field" in fit.posterior:
         return "add field() to the scale too, or covariates that explain the offsets"
     return "add field() to the location formula, or covariates that explain the offsets"
