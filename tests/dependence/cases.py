@@ -45,6 +45,8 @@ SPECIFIED = {
     "extremal-t": sm.ExtremalT(sm.Matern(70, 1.3, 0.05), 4).at(PLACES),
     "custom": custom(0.55, dim=4),
 }
+# Three sites say little about the range once a sill or df can trade against it.
+RANGE = stats.lognorm(0.4, scale=60)
 FREE = {
     "independence": sm.Independence(),
     "logistic": sm.Logistic(stats.beta(4, 4)),
@@ -52,10 +54,10 @@ FREE = {
     "husler-reiss": sm.HuslerReiss(),
     "extremal-t-free": sm.ExtremalT(),
     "brown-resnick": sm.BrownResnick(sm.Power()),
-    "bounded": sm.BrownResnick(sm.Bounded(sm.Cauchy(smoothness=0.8, nugget=0.05))),
+    "bounded": sm.BrownResnick(sm.Bounded(sm.Cauchy(RANGE, smoothness=0.8, nugget=0.05))),
     "smith": sm.Smith(nugget=0.2, anisotropic=True),
     "schlather": sm.Schlather(sm.PoweredExponential()),
-    "extremal-t": sm.ExtremalT(sm.Matern(nugget=0.05)),
+    "extremal-t": sm.ExtremalT(sm.Matern(RANGE, nugget=0.05)),
     "custom": custom(),
 }
 

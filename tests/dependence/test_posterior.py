@@ -60,6 +60,7 @@ def test_logistic_posterior_at_fifty_sites():
     assert_moments_agree(fit.posterior["theta"].values.T, grid[:, None], weights)
 
 
+@pytest.mark.filterwarnings("ignore::spatialmax.SpatialmaxWarning")  # the chains are short
 @pytest.mark.parametrize("name", FREE)
 def test_joint_fit_with_a_gev_surface_saves_and_reopens(name, tmp_path):
     z = SPECIFIED[name].simulate(50, seed=5)
@@ -74,4 +75,10 @@ def test_joint_fit_with_a_gev_surface_saves_and_reopens(name, tmp_path):
     fit.to_netcdf(tmp_path / "fit.nc")
     reopened = sm.open_fit(tmp_path / "fit.nc")
     assert reopened.dependence == FREE[name]
-    assert reopened.return_levels([50]).equals(fit.return_levels([50]))
+    assert reopened.posterior.equals(fit.posterior)
+    if name == "custom":
+        assert reopened.return_levels([50]).equals(fit.return_levels([50]))
+        with pytest.raises(sm.InputError, match="dependence=model"):
+            reopened.joint_exceedance(["s0", "s1"], period=10)
+        restored = sm.open_fit(tmp_path / "fit.nc", dependence=FREE[name])
+        assert 0 < restored.joint_exceedance(["s0", "s1"], period=10, at_least=2).probability < 0.1
