@@ -20,7 +20,7 @@ PRIORS = {
 def chains(fit: Any) -> Figure:
     theta, blocks = fit.posterior["theta"].values[0], fit.sample_stats["mean_blocks"].values[0]
     centred = theta - theta.mean()
-    products = np.array([centred[lag:] @ centred[: len(theta) - lag] for lag in range(LAGS + 1)])
+    products = np.correlate(centred, centred, "full")[len(theta) - 1 :][: LAGS + 1]
     figure = Figure(figsize=(9, 2.8), layout="constrained")
     left, middle, right = figure.subplots(1, 3)
     left.plot(theta[:1500], linewidth=0.5)
@@ -28,7 +28,7 @@ def chains(fit: Any) -> Figure:
     left.set(xlabel="Draw", ylabel="θ")
     middle.plot(blocks[:1500], linewidth=0.5)
     middle.set(xlabel="Draw", ylabel="Mean number of blocks")
-    right.bar(range(LAGS + 1), products / products[0])
+    right.bar(range(len(products)), products / products[0])
     right.set(xlabel="Lag", ylabel="Autocorrelation of θ")
     return figure
 

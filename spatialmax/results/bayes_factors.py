@@ -76,6 +76,8 @@ class BayesFactor:
             verdict,
             f"Slab: {slab.dist.name}, 95 % from {slab.ppf(0.025):.3g} to {slab.ppf(0.975):.3g}",
         ]
+        if self.fit.method == "cut":
+            lines.append("From a cut fit: approximate, but free of the dependence model.")
         return "\n".join(lines)
 
 
@@ -92,7 +94,7 @@ def bayes_factor(
     """Weigh the evidence for a term of the margins; by default, for a trend in the location.
 
     The term's coefficient is zero with probability ½ and otherwise comes from the slab. The
-    factor is the posterior odds of the slab over its prior odds, by the full likelihood.
+    factor is the posterior odds of the slab over its prior odds.
 
     Parameters
     ----------
@@ -103,7 +105,8 @@ def bayes_factor(
     slab : a frozen ``scipy.stats`` distribution of the coefficient, in the data's units. The factor
         depends on it. By default it is normal, and one sd of the covariate typically moves the
         location by half the GEV scale, the log scale by 0.25 or the shape by 0.1.
-    options : for `fit`, such as ``seed`` and ``draws``.
+    options : for `fit`, such as ``seed`` and ``draws``. With ``method="cut"`` the factor
+        comes from the margins alone, in a normal approximation that allows for any dependence.
 
     >>> sm.bayes_factor(data, sm.BrownResnick(), sm.GEV("lon + lat"), seed=1)  # doctest: +SKIP
     """
@@ -120,8 +123,6 @@ def bayes_factor(
                 "A fit has its model and priors already: give only term and parameter."
             )
         return _from_fit(data, parameter, label)
-    if options.get("method", "joint") != "joint":
-        raise InputError("A Bayes factor needs the full likelihood: leave out method.")
     margins = GEV() if margins is None else margins
     require_model(dependence, margins)
     if not isinstance(margins, GEV):
@@ -176,9 +177,9 @@ def _with_spike(data: Any, margins: GEV, parameter: str, term: str, label: str, 
 def _from_fit(fit: Fit, parameter: str, label: str) -> BayesFactor:
     name, draws = _name(parameter, label), flatten(fit.posterior)
     prior = _given_prior(fit.margins, parameter, label)
-    if not (isinstance(prior, SpikeAndSlab) and name in draws and fit.method == "joint"):
+    if not (isinstance(prior, SpikeAndSlab) and name in draws):
         raise InputError(
-            f"This is no joint fit with a SpikeAndSlab prior on {name}: call "
+            f"This fit has no SpikeAndSlab prior on {name}: call "
             "bayes_factor(data, dependence, margins), which makes one."
         )
     present = draws[name] != 0

@@ -62,6 +62,17 @@ def test_it_matches_numerical_integration_for_a_spatial_model_whatever_the_prior
     assert abs(factor.value - exact) < 3 * factor.standard_error
 
 
+def test_a_cut_fit_gives_the_factor_of_the_sandwich_estimate():
+    x = np.log(sm.Logistic(0.3, 3).simulate(200, seed=5)) + 0.002 * np.arange(200)[:, None]
+    estimate, error = sm.fit_independence(x, sm.GEV("year")).summary().loc["location_coef[year]"]
+    asked = {"slab": stats.norm(0, 0.004), "method": "cut", "draws": 1500} | QUIET
+    factor = sm.bayes_factor(x, sm.Independence(), **asked)
+    normal = stats.norm.pdf(estimate, 0, np.hypot(error, 0.004)) / stats.norm.pdf(
+        estimate, 0, error
+    )
+    assert factor.value == pytest.approx(normal, rel=0.25) and "cut fit" in repr(factor)
+
+
 def test_a_saved_fit_gives_the_same_factor(logistic, tmp_path):
     logistic[1].fit.to_netcdf(tmp_path / "fit.nc")
     assert sm.bayes_factor(sm.open_fit(tmp_path / "fit.nc")).value == logistic[1].value
@@ -110,7 +121,6 @@ def test_a_chain_that_seldom_switches_is_reported(logistic):
         (None, {"term": "cr(year, df=3)"}, "not a single coefficient"),
         (None, {"term": "height"}, "height"),
         (None, {"term": "1"}, "slab must be"),
-        (None, {"method": "cut"}, "full likelihood"),
         (sm.UnitFrechet(), {}, "no terms"),
         (sm.GEV(location=0), {}, "must be a formula"),
         (sm.GEV("year", priors={"location_coef[year]": 0.1}), {}, "already fix"),

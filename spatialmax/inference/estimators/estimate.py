@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from spatialmax.arrays import Booleans, Floats
+from spatialmax.arrays import Floats
 from spatialmax.errors import SpatialmaxWarning
 from spatialmax.inference.diagnostics import flatten
 from spatialmax.inference.estimators.objective import Objective
@@ -16,6 +16,7 @@ from spatialmax.inference.estimators.optimiser import Maximum
 from spatialmax.inference.problem import Problem
 
 _DIFFERENCE = 1e-5
+_NOTABLE_DRIFT = 0.01
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -93,13 +94,14 @@ def conclude(method: str, objective: Objective, maximum: Maximum, *doubts: str) 
     unusable = too_short or not maximum.converged
     penalty = np.nan if unusable else float((influence[:, free] * scores).sum())
 
-    shifts = _DIFFERENCE * np.eye(position.size)
+    shifts, ridges = _DIFFERENCE * np.eye(position.size), _ridges(maximum)
     variables = _variables(problem, np.vstack([position, position + shifts, position - shifts]))
     estimates, errors, influences, loose = {}, {}, {}, []
     for name, variable in variables.data_vars.items():
         values = variable.values[0]
         slopes = np.subtract(*np.split(values[1:], 2)) / (2 * _DIFFERENCE)
-        undetermined = _undetermined(slopes, maximum.flat)
+        drift = np.abs(np.tensordot(ridges, slopes, 1)).sum(axis=0)
+        undetermined = drift > _NOTABLE_DRIFT * np.abs(slopes).sum(axis=0)
         moves = np.where(undetermined | unusable, np.nan, np.tensordot(influence, slopes, 1))
         estimates[str(name)] = _labelled(values[0], variable)
         errors[str(name)] = _labelled(np.sqrt((moves**2).sum(axis=0)), variable)
@@ -147,9 +149,13 @@ def _variables(problem: Problem, positions: Floats) -> xr.Dataset:
     return xr.Dataset(variables, model.coords).drop_vars(["chain", "draw"], errors="ignore")
 
 
-def _undetermined(slopes: Floats, flat: Booleans) -> Booleans:
-    """The values that follow a flat coordinate. A fixed coefficient follows none."""
-    return np.abs(slopes[flat]).sum(axis=0) > 1e-3 * np.abs(slopes).sum(axis=0)
+def _ridges(maximum: Maximum) -> Floats:
+    """For each flat coordinate, the direction in which the others follow it."""
+    flat, information = maximum.flat, maximum.information
+    ridges = np.eye(len(flat))[flat]
+    following = np.linalg.solve(information[np.ix_(~flat, ~flat)], information[np.ix_(~flat, flat)])
+    ridges[:, ~flat] = -following.T
+    return ridges
 
 
 def _labelled(values: Floats, like: xr.DataArray) -> float | xr.DataArray:
