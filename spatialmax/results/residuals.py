@@ -38,7 +38,7 @@ class Residuals:
 
     @classmethod
     def of(cls, fit: Fit) -> Residuals:
-        centre = select_draws(fit, None).mean("sample").expand_dims("sample")
+        centre = select_draws(fit, None).mean("sample").expand_dims(sample=[0])
         margins = margins_at_data(fit, centre)
         observed = fit.data["maxima"].values[None]
         if fit.rounding:
