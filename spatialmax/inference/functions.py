@@ -122,6 +122,7 @@ def pack(functions: ExtremalFunctions, reference: GaussianForm, reference_x: Flo
         gamma=np.empty((len(values), WIDTH)),
         values=values,
         radius=_padded(functions.radius, slots, 1).reshape(-1, WIDTH),
+        radius_slope=np.zeros((len(values), WIDTH)),
     )
     bounds, regression = to_bounds(reference_x, reference.df), pair_regression(reference)
     noncentred.order_sites(groups, functions.owner, bounds, regression, float(reference.df or 0))

@@ -59,6 +59,9 @@ class GaussianLikelihood:
     def move(self, current: Evaluation, x: Floats, position: Floats) -> Evaluation | None:
         form, held = self.model.form(position), _groups(current.latent)
         groups = held._replace(values=np.empty_like(held.values), radius=np.empty_like(held.radius))
+        if form.df is not None:
+            gamma = _carry_gamma(held, float(current.latent["df"]), form.df)
+            groups = groups._replace(gamma=gamma, radius_slope=np.empty_like(gamma))
         exponent = self.atoms.exponent(form, x)
         return self._evaluate(groups, current.latent["owner"], form, exponent, x, position)
 
@@ -113,7 +116,7 @@ class GaussianLikelihood:
             position, matrix_gradient - exponent.matrix_gradient, df_gradient - exponent.df_gradient
         )
         latent = {f"exponent_{name}": np.asarray(part) for name, part in exponent._asdict().items()}
-        latent |= groups._asdict() | {"owner": owner}
+        latent |= groups._asdict() | {"owner": owner, "df": np.array(form.df or 0.0)}
         return Evaluation(
             yearly - exponent.yearly, x_gradient - exponent.x_gradient, gradient, latent
         )
@@ -123,10 +126,16 @@ def _groups(latent: dict[str, np.ndarray]) -> Groups:
     return Groups(*(latent[name] for name in Groups._fields))
 
 
+def _carry_gamma(groups: Groups, old_df: float, df: float) -> Floats:
+    """G is about Gamma(a), a = (df + owned)/2, so it would pin df. Hold √a log(G/a) instead."""
+    old, new = (old_df + groups.owned) / 2, (df + groups.owned) / 2
+    return np.where(groups.owned > 0, new * (groups.gamma / old) ** np.sqrt(old / new), 1.0)
+
+
 def _student_terms(
     groups: Groups, df: float, x: Floats, log_bound_gradient: Floats
 ) -> tuple[Floats, Floats, float]:
-    """What the kernel leaves out of extremal-t: each function's constant, and the step T → x.
+    """What the kernel leaves out of extremal-t: constants, the step T → x, and `_carry_gamma`.
 
     Returns the yearly terms, the whole gradient for x, and the whole gradient for df.
     """
@@ -142,4 +151,8 @@ def _student_terms(
         - np.log(groups.radius[live]).sum()
         - (np.vdot(x_gradient, filled) + observed.sum()) / df
     )
+    shape, log_gamma = (df + groups.owned[live]) / 2, np.log(groups.gamma[live])
+    yearly += np.bincount(groups.year[live], log_gamma - np.log(shape) / 2, len(x))
+    growth = 1 - (log_gamma - np.log(shape)) / 2
+    df_gradient += ((groups.radius_slope[live] * growth - 1) / (4 * shape)).sum()
     return yearly, x_gradient, df_gradient

@@ -54,6 +54,8 @@ class Groups(NamedTuple):
     values: Any
     """The function at each site; written by every evaluation, as is ``radius``."""
     radius: Any
+    radius_slope: Any
+    """The derivative of log w in −log r; written by every evaluation of extremal-t."""
 
 
 class Scratch(NamedTuple):
@@ -220,6 +222,7 @@ def _weigh(groups: Groups, group: int, scratch: Scratch, df: float, square: Any)
         return log_weight - vectors[_CENTRE, 0] + LOG_ROOT_TWO_PI
     # r moves with the owned t's. That only rescales their slope, so go backwards once more.
     through_radius = df + owned + shrink * dot(vectors[_R], vectors[_BOUND], 0, len(uniforms))
+    as_lanes(groups.radius_slope)[group] = through_radius
     _backward(uniforms, factor, vectors, owned, 1.0 + through_radius / (2.0 * gamma))
     return log_weight + (df + owned) * log(shrink) - log(gamma)
 
