@@ -12,6 +12,7 @@ from spatialmax.margins.likelihood import IndependenceLikelihood, Information
 
 _ENOUGH_GAIN = 1e-7
 _MOST_STEPS = 200
+_STEEPEST_START = 1e12
 
 
 class Penalty(NamedTuple):
@@ -85,7 +86,7 @@ def least_squares_start(
     for reach in (0.0, *2.0 ** np.arange(-1, 14)):
         for step in (math.log1p(reach) * wider, reach * higher, -reach * higher):
             information = likelihood.information(start + step)
-            if information and np.abs(information.scores).max() < 1e12:
+            if information and (np.abs(information.scores) < _STEEPEST_START).all():
                 return Mode(start + step, information)
     raise InputError(
         "The fixed or bounded GEV parameters make some of the data impossible: free them, or "

@@ -25,6 +25,7 @@ from spatialmax.margins.reference import Reference
 _BY_DRAW = ("chain", "draw")
 _NO_WEIGHTS, _NO_SLOPES = np.empty((0, 0)), np.empty((0, 6, 0, WIDTH))
 _LEAST_SCALE = 1e-6  # of the typical one
+_LARGEST_SHAPE = 4.0
 
 
 class Transformed(NamedTuple):
@@ -140,7 +141,7 @@ class Surfaces:
                 if free[index] and not low <= mode.coordinates[index] <= high:
                     origin[index], free[index] = np.clip(mode.coordinates[index], low, high), False
             if free.sum() == were_free:
-                self._require_spread(mode.coordinates)
+                self._require_regular(mode.coordinates)
                 return mode
 
     def with_fields(self, penalty: Penalty, hypers: Any) -> Penalty:
@@ -149,14 +150,21 @@ class Surfaces:
             precision[field.span, field.span] += np.linalg.inv(field.covariance(hyper))
         return Penalty(precision, penalty.shift)
 
-    def _require_spread(self, coordinates: Floats) -> None:
-        log_scales = self.design.surfaces(self.design.parts(coordinates), slice(None))[1]
+    def _require_regular(self, coordinates: Floats) -> None:
+        """Tied values make the likelihood unbounded, in either of two directions."""
+        _, log_scales, shapes = self.design.surfaces(self.design.parts(coordinates), slice(None))
+        if self.blocks[2].size and shapes[~np.isnan(self.observed)].max() > _LARGEST_SHAPE:
+            raise InputError(
+                f"The fitted shape runs off beyond {_LARGEST_SHAPE:g}, as it does when many values "
+                "are equal (years with a maximum of 0, say), which no GEV describes: leave out "
+                "the stations with such values."
+            )
         least = np.where(np.isnan(self.observed), np.inf, log_scales).min(axis=0)
         if least.min() < np.log(_LEAST_SCALE * self.reference.scale):
             raise InputError(
                 f"The fitted scale shrinks to nothing at station {self.labels[least.argmin()]}, "
                 "where the values are too few or too alike for these formulas: use fewer terms, "
-                "give the recording step as rounding=, or leave the station out."
+                "or leave the station out."
             )
 
     def variables(self, positions: Floats, hypers: Floats) -> dict[str, xr.DataArray]:
