@@ -251,7 +251,7 @@ def _without_codes(peak: Floats, opposite: Floats) -> Floats:
 def _maxima_attributes(series: xr.DataArray, minima: bool) -> dict[str, Any]:
     attributes = clean_attributes(series.attrs)
     word = "minimum" if minima else "maximum"
-    quantity = attributes.get("long_name", series.name)
+    quantity = attributes.get("long_name", None if series.name == "value" else series.name)
     attributes["long_name"] = f"block {word}" + (f" of {quantity}" if quantity else "")
     attributes["cell_methods"] = f"year: {word}"
     attributes.pop("extreme", None)

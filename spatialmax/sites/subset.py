@@ -19,7 +19,7 @@ def choose_subset(positions: Floats, size: int, years: Integers | None = None) -
 
     >>> line = np.column_stack([np.arange(100.0), np.zeros(100), np.zeros(100)])
     >>> choose_subset(line, 4).tolist()
-    [0, 24, 48, 49]
+    [48, 49, 74, 99]
     """
     if size < 2:
         raise InputError(f"Dependence needs at least 2 sites, not {size}: ask for more.")

@@ -61,6 +61,10 @@ def test_a_grid_takes_the_fits_longitudes_but_results_keep_its_own(change):
     xr.testing.assert_equal(back, change(terrain()).squeeze())
 
 
+def test_sites_with_no_coordinates_or_covariates_still_have_rows():
+    assert len(Places.of(as_maxima(np.ones((2, 3)))).table) == 3
+
+
 def test_a_grid_of_time_series_lends_its_mask():
     series = terrain().expand_dims(year=[2000, 2001]).copy()
     series[0, 1, 1] = np.nan
