@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialmax.arrays import Floats
+from spatialmax.inference.exponent import Tilt
 from spatialmax.inference.hamiltonian import field_precision, mass_matrix, whitening
 from spatialmax.inference.target import Point, Target
 
@@ -29,8 +30,18 @@ class Tuning(NamedTuple):
     reference_x: Floats
     atoms: int
     """How many spectral atoms give V; zero where V is exact."""
+    finer_atoms: int
+    """How many its error is measured against."""
+    tilt_gradient: Floats
+    tilt_x_gradient: Floats
+    """Empty where V needs no tilt."""
     inner_steps: int
     """For a cut fit, the iterations run for each draw of the margins."""
+
+    def tilt(self) -> Tilt | None:
+        if not self.tilt_x_gradient.size:
+            return None
+        return Tilt(self.reference, self.tilt_gradient, self.reference_x, self.tilt_x_gradient)
 
 
 def adapt_step_size(step_size: float, acceptance_rate: float, iteration: int) -> float:

@@ -48,8 +48,8 @@ class Job:
     def likelihood(self, tuning: Tuning) -> Likelihood:
         if not self.model.gaussian:
             return self.model.likelihood()
-        reference = self.model.form(tuning.reference)
-        return GaussianLikelihood(self.model, self.atoms(tuning), reference, tuning.reference_x)
+        reference = self.model.form(tuning.reference), tuning.reference_x
+        return GaussianLikelihood(self.model, self.atoms(tuning), *reference, tuning.tilt())
 
     def atoms(self, tuning: Tuning) -> Atoms:
         order = max_min_order(self.model.form(tuning.reference))

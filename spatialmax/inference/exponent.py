@@ -4,6 +4,7 @@ An atom is a spectral function seen from a pivot site, scaled to sum to 1 over t
 each site to sum to 1 over the atoms then makes V that of a max-linear model with exact margins.
 """
 
+import math
 from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
@@ -18,6 +19,7 @@ from spatialmax.arrays import Floats, Integers
 from spatialmax.dependence.protocol import GaussianForm
 from spatialmax.kernels import atoms as kernels
 
+_TILT_BOUND = 10.0
 _CHI_DEGREE = 15
 _CHI_REACH = 6.5  # normal scores beyond this do not occur among 2³⁰ Sobol levels
 _CHI_NODES = chebyshev.chebpts1(_CHI_DEGREE + 1)
@@ -32,6 +34,22 @@ class Exponent(NamedTuple):
     x_gradient: Floats
     matrix_gradient: Floats
     df_gradient: float
+
+
+class Tilt(NamedTuple):
+    """A fixed linear term added to V: the mean slope of its error over the warm-up's draws."""
+
+    position: Floats
+    gradient: Floats
+    x: Floats
+    x_gradient: Floats
+
+    def at(self, position: Floats, x: Floats) -> tuple[Floats, Floats]:
+        """The term for each year, and the gradient of their sum for the position."""
+        # Bounded, so that it cannot outweigh a prior's tail far from where it was measured.
+        share = math.tanh(float(self.gradient @ (position - self.position)) / _TILT_BOUND)
+        yearly = np.nansum(self.x_gradient * (x - self.x), axis=1)
+        return yearly + _TILT_BOUND * share / len(x), self.gradient * (1 - share**2)
 
 
 class _Points(NamedTuple):

@@ -1,56 +1,112 @@
-"""Measuring the error of V, and choosing the number of atoms by it.
+"""Measuring the error of V, removing its linear part, and choosing the number of atoms by it.
 
 A constant error cancels from the posterior. What bends it is the error's variation, so the figure
-is the sd, over posterior draws, of ΣV less ΣV from eight times as many independent atoms.
+is the sd, over posterior draws, of ΣV less ΣV from many more atoms, independent of the sampler's.
 """
 
 import math
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from spatialmax.arrays import Floats
 from spatialmax.inference.adaptation import Tuning
 from spatialmax.inference.chain import Job
-from spatialmax.inference.exponent import Atoms
+from spatialmax.inference.exponent import Atoms, Tilt
 from spatialmax.inference.parallel import Workers
 
-PROBES = 40
-_AIM = 0.06  # leaves room below the limit of 0.1 for the noise of the measurement
-_MOST_ATOMS = 1 << 16
+_PROBES = 40
+_AIM = 0.055  # leaves room below the limit of 0.1 for the noise of the measurement
+_AIM_OF_FINER = 0.03
 _DECAY = 0.75  # the error falls about as this power of the number of atoms
+_MOST_ATOMS, _MOST_FINER_ATOMS, _LARGEST_SET = 1 << 16, 1 << 19, 1 << 15
+
+
+class _Probes(NamedTuple):
+    """ΣV at some draws, and its gradients averaged over them."""
+
+    totals: Floats
+    gradient: Floats
+    x_gradient: Floats
 
 
 def fewest_atoms(sites: int) -> int:
     return max(1024, 1 << math.ceil(math.log2(16 * sites)))
 
 
-def _totals(job: Job, positions: Floats, atoms: Atoms) -> Floats:
-    totals = np.full(len(positions), np.nan)
-    for number, position in enumerate(positions):
-        margins = job.surfaces.transform(position[job.model.size :])
-        form = job.model.form(position[: job.model.size])
-        if margins is not None and (exponent := atoms.exponent(form, margins.x)) is not None:
-            totals[number] = exponent.yearly.sum()
-    return totals
-
-
-def measure(job: Job, tuning: Tuning, draws: Floats, workers: Workers) -> float:
-    """The error over these draws (chain, draw, position) of the job's posterior."""
-    if not tuning.atoms:
-        return 0.0
+def _thinned(draws: Floats) -> Floats:
     pooled = draws.reshape(draws.shape[0] * draws.shape[1], draws.shape[2])
-    positions = pooled[np.unique(np.linspace(0, len(pooled) - 1, PROBES).astype(int))]
-    own = job.atoms(tuning)
-    finer = [own._replace(size=4 * own.size, seed=own.seed + number) for number in (1, 2)]
-    first, second, ours = workers.map(partial(_totals, job, positions), [*finer, own])
-    errors = ours - (first + second) / 2
-    errors = errors[np.isfinite(errors)]
+    return pooled[np.unique(np.linspace(0, len(pooled) - 1, _PROBES).astype(int))]
+
+
+def _probe(job: Job, positions: Floats, tilt: Tilt | None, atoms: Atoms) -> _Probes:
+    totals = np.empty(len(positions))
+    gradient, x_gradient = np.zeros(job.model.size), np.zeros(job.surfaces.observed.shape)
+    for number, position in enumerate(positions):
+        dependence, margins = np.split(position, [job.model.size])
+        x = _gumbel(job, margins)
+        if (found := atoms.exponent(job.model.form(dependence), x)) is None:
+            raise FloatingPointError("the dependence model is numerically singular")
+        totals[number] = found.yearly.sum() + (tilt.at(dependence, x)[0].sum() if tilt else 0)
+        gradient += job.model.pull_back(dependence, found.matrix_gradient, found.df_gradient)
+        x_gradient += found.x_gradient
+    return _Probes(totals, gradient / len(positions), x_gradient / len(positions))
+
+
+def _gumbel(job: Job, margins: Floats) -> Floats:
+    if (transformed := job.surfaces.transform(margins)) is not None:
+        return transformed.x
+    # Only the middle of a rounded value's interval can lie outside the support.
+    return np.clip(job.surfaces.to_gumbel(margins, job.surfaces.observed), -5, 20)
+
+
+def _finer(job: Job, tuning: Tuning, positions: Floats, stream: int, workers: Workers) -> _Probes:
+    own, count = job.atoms(tuning), max(2, tuning.finer_atoms // _LARGEST_SET)
+    sets = [
+        own._replace(size=tuning.finer_atoms // count, seed=own.seed + 100 * stream + number)
+        for number in range(count)
+    ]
+    found = workers.map(partial(_probe, job, positions, None), sets)
+    return _Probes(*(np.mean(part, axis=0) for part in zip(*found, strict=True)))
+
+
+def _spread(job: Job, tuning: Tuning, positions: Floats, finer: _Probes) -> float:
+    errors = _probe(job, positions, tuning.tilt(), job.atoms(tuning)).totals - finer.totals
     return float(errors.std(ddof=1)) if len(errors) > 1 else math.nan
 
 
-def choose_atoms(job: Job, tuning: Tuning, draws: Floats, workers: Workers) -> Tuning:
-    while tuning.atoms < _MOST_ATOMS and (error := measure(job, tuning, draws, workers)) > _AIM:
-        doublings = max(1, round(math.log2(error / _AIM) / _DECAY))
-        tuning = tuning._replace(atoms=min(tuning.atoms << doublings, _MOST_ATOMS))
-    return tuning
+def measure(job: Job, tuning: Tuning, draws: Floats, workers: Workers) -> float:
+    """The error over these draws (chain, draw, position), against atoms not used before."""
+    if not tuning.atoms:
+        return 0.0
+    positions = _thinned(draws)
+    return _spread(job, tuning, positions, _finer(job, tuning, positions, 3, workers))
+
+
+def _grown(atoms: int, error: float, aim: float) -> int:
+    return atoms << max(1, round(math.log2(error / aim) / _DECAY))
+
+
+def calibrate(job: Job, tuning: Tuning, draws: Floats, workers: Workers, *, grow: bool) -> Tuning:
+    """Tilt V towards that of finer atoms if it is too rough, and add atoms while it still is."""
+    if not tuning.atoms:
+        return tuning
+    positions = _thinned(draws)
+    finer = _finer(job, tuning, positions, 1, workers)
+    if not (error := _spread(job, tuning, positions, finer)) > _AIM:
+        return tuning
+    needed = min(_grown(tuning.atoms, error, _AIM_OF_FINER), _MOST_FINER_ATOMS)
+    if needed > tuning.finer_atoms:
+        tuning = tuning._replace(finer_atoms=needed)
+        finer = _finer(job, tuning, positions, 2, workers)
+    while True:
+        own = _probe(job, positions, None, job.atoms(tuning))
+        tuning = tuning._replace(
+            tilt_gradient=finer.gradient - own.gradient,
+            tilt_x_gradient=finer.x_gradient - own.x_gradient,
+        )
+        most = min(_MOST_ATOMS, tuning.finer_atoms // 2)
+        if not grow or tuning.atoms >= most or _spread(job, tuning, positions, finer) <= _AIM:
+            return tuning
+        tuning = tuning._replace(atoms=2 * tuning.atoms)

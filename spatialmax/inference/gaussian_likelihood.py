@@ -16,7 +16,7 @@ from spatialmax.arrays import Floats, Integers
 from spatialmax.dependence import BoundModel
 from spatialmax.dependence.protocol import Evaluation, GaussianForm
 from spatialmax.inference import functions as extremal
-from spatialmax.inference.exponent import Atoms, Exponent
+from spatialmax.inference.exponent import Atoms, Exponent, Tilt
 from spatialmax.kernels import noncentred
 from spatialmax.kernels.lanes import WIDTH
 from spatialmax.kernels.noncentred import Groups, Scratch
@@ -38,6 +38,7 @@ class GaussianLikelihood:
     atoms: Atoms
     reference: GaussianForm
     reference_x: Floats
+    tilt: Tilt | None = None
     sweeps: int = 6
     trials: int = 1
 
@@ -115,6 +116,10 @@ class GaussianLikelihood:
         gradient = self.model.pull_back(
             position, matrix_gradient - exponent.matrix_gradient, df_gradient - exponent.df_gradient
         )
+        if self.tilt is not None:
+            tilted, slope = self.tilt.at(position, x)
+            yearly, gradient = yearly - tilted, gradient - slope
+            x_gradient = x_gradient - self.tilt.x_gradient
         latent = {f"exponent_{name}": np.asarray(part) for name, part in exponent._asdict().items()}
         latent |= groups._asdict() | {"owner": owner, "df": np.array(form.df or 0.0)}
         return Evaluation(

@@ -145,8 +145,9 @@ class Sampler:
         tuning = warmup.pool(job, snapshot.tuning, window, records)
         positions = np.array([record["position"] for record in records])
         error, left = 0.0, len(self.windows) - snapshot.windows_done - 1
-        if left == 1 and self.settings.atoms is None:
-            tuning = exponent_error.choose_atoms(job, tuning, positions, workers)
+        if left == 1:
+            grow = self.settings.atoms is None
+            tuning = exponent_error.calibrate(job, tuning, positions, workers, grow=grow)
         if left == 0 and self.settings.method == "cut":
             tuning = tuning._replace(inner_steps=cut.choose_inner_steps(positions))
             error = exponent_error.measure(job, tuning, positions, workers)

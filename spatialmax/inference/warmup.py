@@ -35,6 +35,7 @@ def windows(job: Job, iterations: int, chains: int) -> list[Window]:
 
 def first_tuning(job: Job, x: Floats, atoms: int | None) -> Tuning:
     size, fields = job.model.size + job.surfaces.size, len(job.surfaces.fields)
+    atoms = (atoms or fewest_atoms(x.shape[1])) if job.model.gaussian else 0
     return Tuning(
         curvature=_FIRST_CURVATURE * np.eye(size),
         pull=np.zeros(size),
@@ -42,7 +43,10 @@ def first_tuning(job: Job, x: Floats, atoms: int | None) -> Tuning:
         spreads=adaptation.hyper_spreads(np.empty((0, fields, 3))),
         reference=job.model.initial(x),
         reference_x=x,
-        atoms=(atoms or fewest_atoms(x.shape[1])) if job.model.gaussian else 0,
+        atoms=atoms,
+        finer_atoms=8 * atoms,
+        tilt_gradient=np.empty(0),
+        tilt_x_gradient=np.empty(0),
         inner_steps=1,
     )
 

@@ -84,9 +84,10 @@ def test_weights_average_to_the_exact_weights_over_fresh_uniforms(df):
     latent["gamma"] = rng.standard_gamma(((df or 1) + latent["owned"]) / 2)
     moved = likelihood.move(current._replace(latent=latent), x, np.empty(0))
     log_weights = moved.yearly + moved.latent["exponent_yearly"]
-    if df is not None:  # the density of each function's G
+    if df is not None:  # the density of each function's √a log(G/a), which the state holds
         live, shape = latent["owned"] > 0, (df + latent["owned"]) / 2
         densities = stats.gamma.logpdf(latent["gamma"], shape)
+        densities += np.log(latent["gamma"] / np.sqrt(shape))
         log_weights -= np.bincount(latent["year"][live], densities[live])
     drawn = together(likelihood.partition(current, x, np.empty(0), rng))
     common = {n: w for n, w in exact_law(form, year).items() if (drawn == n).sum() > 200}
