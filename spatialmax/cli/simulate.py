@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from spatialmax.cli.map import places_from
+from spatialmax.cli.map import grid_reading_options, places_from
 from spatialmax.cli.options import COUNT, PATH, SEED, assignments, require_output, running_options
 from spatialmax.errors import InputError
 from spatialmax.output import replacing
@@ -44,6 +44,7 @@ _FIELDS, _PANELS = 100, 6
 @click.option("--covariate", multiple=True, metavar="NAME=VALUE", help="Set one everywhere.")
 @click.option("--seed", type=SEED, metavar="N", help="[default: a new one, which is printed]")
 @running_options
+@grid_reading_options
 def command(file: Path, grid: Path | None, outputs: tuple[Path, ...], **given: Any) -> None:
     """Simulate years from a saved fit, or what an observed year was between the stations."""
     for out in outputs:
@@ -56,7 +57,8 @@ def command(file: Path, grid: Path | None, outputs: tuple[Path, ...], **given: A
     from spatialmax.results.fit import open_fit
 
     fit = open_fit(file)
-    options |= {"at": places_from(fit, grid, given["country"]), "progress": not given["quiet"]}
+    places = places_from(fit, grid, given["country"], **given["reading"])
+    options |= {"at": places, "progress": not given["quiet"]}
     if given["conditional"]:
         fields = fit.conditional(n=given["n"], **options)
     else:

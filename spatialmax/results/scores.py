@@ -37,7 +37,9 @@ def yearly_log_likelihood(fit: Fit, draws: int, error: float, running: Running) 
             {"long_name": f"Monte Carlo error of one draw of the {what}", "units": "1"},
         ),
     }
-    result = xr.Dataset(variables, {"year": fit.data["year"].variable})
+    result = xr.Dataset(
+        variables, {"year": ("year", fit.data["year"].values, {"long_name": "year"})}
+    )
     for name in "chain", "draw":
         labels = chosen[name].values.astype(np.int32)
         result.coords[name] = ("sample", labels, {"long_name": name, "units": "1"})

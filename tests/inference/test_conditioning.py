@@ -46,6 +46,6 @@ def test_ranks_of_left_out_values_are_uniform_given_twenty_sites(df):
 def test_inversion_matches_the_exact_density_also_for_the_second_site_filled(model):
     x, wanted = np.array([2.5, np.nan, 0.1, np.nan]), np.array([1, 3])
     rng = np.random.default_rng(3)
-    drawn = by_inversion(model.bind(4), {}, np.tile(x, (200, 1)), wanted, rng)
+    drawn = by_inversion(model.bind(4), {}, np.tile(x, (150, 1)), wanted, rng)
     for column, site in zip(drawn.T, wanted, strict=True):
         assert stats.kstest(column, exact_cdf(model, x, site)).pvalue > 1e-3

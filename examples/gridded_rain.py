@@ -1,0 +1,76 @@
+"""From a grid of daily rain to return levels, the reach of a storm, and the risk to a catchment.
+
+Run it as `python examples/gridded_rain.py --out DIR`. It makes its own file of daily rain from a
+known model, so that the answers can be held against the truth.
+"""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+import shapely
+import xarray as xr
+
+import spatialmax as sm
+
+TRUTH = sm.BrownResnick(sm.Power(range=60, smoothness=1, nugget=0.05))
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("--out", type=Path, default=Path("output"))
+parser.add_argument("--small", action="store_true", help="a quick trial, not to be relied on")
+arguments = parser.parse_args()
+out, small = arguments.out, arguments.small
+out.mkdir(parents=True, exist_ok=True)
+sampling = {"chains": 1, "warmup": 30, "draws": 6, "workers": 1} if small else {}
+
+
+def write_daily_rain(path: Path, side: int) -> None:
+    """Forty years whose wettest day is GEV, with a location that rises by 8 mm a degree east."""
+    rng = np.random.default_rng(1)
+    lon, lat = np.linspace(9, 11, side), np.linspace(48.5, 50, side)
+    east, north = np.meshgrid(lon, lat)
+    z = TRUTH.at({"lon": east.ravel(), "lat": north.ravel()}).simulate(40, seed=rng)
+    wettest = 45 + 8 * (east - 10) + 9 * (z.reshape(40, side, side) ** 0.1 - 1) / 0.1
+    time = xr.date_range("1981-01-01", "2020-12-31", calendar="noleap", use_cftime=True)
+    shares = rng.random((40, 365, 1, 1), np.float32) ** 12
+    rain = wettest[:, None].astype(np.float32) * shares / shares.max(axis=1, keepdims=True)
+    words = {"units": "mm", "long_name": "daily rain"}
+    variables = {"rain": (("time", "lat", "lon"), rain.reshape(-1, side, side), words)}
+    xr.Dataset(variables, {"time": time, "lat": lat, "lon": lon}).to_netcdf(path)
+
+
+# 1. Annual maxima of every cell. With a file of your own, start at read_daily.
+write_daily_rain(out / "daily_rain.nc", 4 if small else 16)
+data = sm.block_maxima(sm.read_daily(out / "daily_rain.nc"))
+
+# 2. The margins use every cell, and the dependence a subset that has near and far pairs.
+fit = sm.fit(
+    data,
+    sm.BrownResnick(sm.Power()),
+    sm.GEV(location="lon + lat"),
+    method="cut",
+    dependence_sites=5 if small else 25,
+    seed=1,
+    **sampling,
+)
+print(f"{fit}\n\nThe truth: {TRUTH}\n\n{fit.check()}\n")
+
+# 3. Results come back on the file's own grid.
+levels = fit.return_levels(100)
+levels.to_netcdf(out / "rain_levels.nc")
+sm.plot.map(levels).savefig(out / "rain_levels.png", dpi=150)
+
+# 4. How far does the storm reach that gives one town its wettest day?
+reach = fit.concurrence({"lon": 9.93, "lat": 49.79})
+sm.plot.map(reach).savefig(out / "rain_reach.png", dpi=150)
+
+# 5. A catchment: the most rain anywhere in it, and how much of it has a 20-year day in one year.
+catchment = shapely.Polygon([(9.2, 48.8), (10.6, 48.7), (10.8, 49.6), (9.5, 49.8)])
+print(fit.regional_return_levels([20, 100], region=catchment).to_pandas().round(1).to_string())
+hit = fit.share_exceeding(region=catchment, period=20, shares=[0.1, 0.5, 0.9])
+print(hit[["return_period", "return_period_lower", "return_period_upper"]].to_pandas().round())
+
+# 6. Years that could have been, for a model of damage.
+years = fit.simulate(6 if small else 1000, seed=1)
+years.to_netcdf(out / "rain_years.nc")
+sm.plot.map(years.isel(sample=slice(4)), by="sample").savefig(out / "rain_years.png", dpi=150)
