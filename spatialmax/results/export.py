@@ -71,7 +71,9 @@ def warn_if_failed(fit: Fit) -> None:
 
 
 def write_netcdf(dataset: xr.Dataset, path: str | os.PathLike[str]) -> None:
-    """Write a flat file whole or not at all."""
+    """Write a flat file whole or not at all. CF allows no axis of text, so labels go beside it."""
+    for axis in [name for name in dataset.indexes if dataset[name].dtype.kind in "UO"]:
+        dataset = dataset.drop_indexes(axis).rename_vars({axis: f"{axis}_id"})
     with writing_netcdf(path) as scratch:
         dataset.to_netcdf(scratch, engine="netcdf4")
 

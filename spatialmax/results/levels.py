@@ -148,7 +148,7 @@ def predict(
 
 
 def checked_periods(periods: Any) -> Floats:
-    """Return periods as distinct floats, in the order given."""
+    """Return periods as distinct floats. They are sorted unless they fall: CF wants an order."""
     try:
         values = np.atleast_1d(np.asarray(periods, dtype=float))
     except (TypeError, ValueError):
@@ -157,7 +157,7 @@ def checked_periods(periods: Any) -> Floats:
         raise InputError(
             f"Return periods must be numbers of years above 1, such as 20 and 100, not {periods!r}."
         )
-    return pd.unique(values)
+    return values if (np.diff(values) < 0).all() else np.unique(values)
 
 
 def _known_places(table: pd.DataFrame, positions: Floats | None) -> Integers:
