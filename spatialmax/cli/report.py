@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from spatialmax.cli.map import places_from
+from spatialmax.cli.map import grid_reading_options, places_from
 from spatialmax.cli.options import PATH, assignments, require_output
 
 
@@ -34,6 +34,7 @@ from spatialmax.cli.options import PATH, assignments, require_output
 )
 @click.option("--title", metavar="TEXT", help="The page's heading.")
 @click.option("--quiet", is_flag=True, help="Show no progress bar.")
+@grid_reading_options
 def command(file: Path, out: Path, grid: Path | None, **given: Any) -> None:
     """Write one HTML page on a saved fit, with its verdict first."""
     require_output(out, (".html", ".htm"), file, grid)
@@ -46,7 +47,7 @@ def command(file: Path, out: Path, grid: Path | None, **given: Any) -> None:
     write_report(
         fit,
         out,
-        at=places_from(fit, grid, given["country"]),
+        at=places_from(fit, grid, given["country"], **given["reading"]),
         covariates=covariates,
         sites=given["sites"] or None,
         progress=not given["quiet"],

@@ -71,7 +71,7 @@ def palette_for(name: str, units: object, minima: bool) -> Colormap:
     """By what is shown: heat in reds, cold in blues, rain in greens and blues."""
     sign = unit_sign(units)
     if name.startswith("extremal_coefficient"):
-        return tint("BuPu_r", 0.2)
+        return tint("GnBu_r", 0.2)
     if any(word in name for word in ("probability", "concurrence", "share")):
         return tint("RdPu")
     if name in ("scale", "log_scale", "shape"):

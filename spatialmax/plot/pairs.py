@@ -131,8 +131,11 @@ def _draw_fitted(
         places = np.array([across[members].mean() for members in bins])
         fitted = np.column_stack([pairs.fitted[:, members].mean(axis=1) for members in bins])
         label = "Fitted mean"
+    if np.ptp(places) < 1e-9:
+        # With one value for all pairs, a short level band stands for the curve.
+        places, fitted = places[0] * np.array([0.95, 1.05]), fitted[:, [0, 0]]
     low, middle, high = np.quantile(fitted, _TAILS, axis=0)
-    axes.plot(places, middle, color=style.BLUE, marker="_" * bool(np.ptp(places) == 0), label=label)
+    axes.plot(places, middle, color=style.BLUE, label=label)
     axes.fill_between(
         places, low, high, color=style.BLUE, alpha=0.22, linewidth=0, label="95 % credible band"
     )

@@ -119,18 +119,18 @@ def _draw_events(axes: Axes, points: Floats, events: Integers, absent: Floats) -
         members, colour = points[events == event], _event_colour(event, sizes[event])
         links = np.column_stack(minimum_spanning_tree(cdist(members, members)).nonzero())
         axes.add_artist(LineCollection(list(members[links]), colors=colour, zorder=5, alpha=0.8))
-        label = f"One event at {sizes[event]} sites" if event < _COLOURED_EVENTS else None
-        label = "Smaller events" if event == _COLOURED_EVENTS else label
+        label = f"{sizes[event]} sites" if event < _COLOURED_EVENTS else None
+        label = "Others" if event == _COLOURED_EVENTS else label
         axes.scatter(*members.T, color=colour, label=label, **marks)
     if (sizes == 1).any():
-        axes.scatter(*points[sizes[events] == 1].T, color="white", label="An event alone", **marks)
+        axes.scatter(*points[sizes[events] == 1].T, color="white", label="1 site", **marks)
     if len(absent):
         axes.scatter(*absent.T, marker="x", s=14, color=style.GREY, label="No value", zorder=6)
-    axes.set_title("A likely partition")
+    axes.set_title("Likely events, a colour each")
     drop = 0.42 if axes.get_xlabel() else 0.26
     below = axes.transAxes + ScaledTranslation(0, -drop, axes.figure.dpi_scale_trans)
     axes.legend(
-        loc="upper left", bbox_to_anchor=(0, 0), bbox_transform=below, ncols=2, fontsize=8,
+        loc="upper left", bbox_to_anchor=(0, 0), bbox_transform=below, ncols=4, fontsize=8,
         borderaxespad=0, columnspacing=0.8, handletextpad=0.2,
     )  # fmt: skip
 

@@ -113,7 +113,8 @@ def _draw(axes: Axes, draws: Floats, prior: PriorShape | None, logarithmic: bool
         return
     forward, back = (np.log, np.exp) if logarithmic else (np.asarray, np.asarray)
     low, high = np.quantile(forward(draws), [0.001, 0.997])
-    counts, edges = np.histogram(forward(draws), 30, (low, high))
+    bins = int(np.clip(np.sqrt(draws.size), 8, 30))
+    counts, edges = np.histogram(forward(draws), bins, (low, high))
     axes.stairs(counts / counts.max(), back(edges), fill=True, color=style.BLUE, alpha=0.75)
     if prior:
         start, end = back([low - 0.6 * (high - low), high + 0.6 * (high - low)])

@@ -1,5 +1,6 @@
 """What a map is about: its variable, panels, words and warning, read from the data."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -66,7 +67,8 @@ class Subject:
     @property
     def label(self) -> str:
         """Of the colour bar."""
-        return with_units(self.name.replace("_", " ").capitalize(), self.units)
+        name = ("minimum" if self.minima else "maximum") if self.name == "maxima" else self.name
+        return with_units(name.replace("_", " ").capitalize(), self.units)
 
     def title(self, where: Locations) -> str:
         array = self.dataset[self.name]
@@ -149,9 +151,9 @@ def failure_note(attributes: Mapping[Any, Any], what: str) -> str:
     if str(attributes.get("check_passed")) != "no":
         return ""
     reasons = [
-        line.partition(": ")[2].partition(". ")[0].rstrip(".") + "."
+        re.split(r"[.:] ", line)[1].rstrip(".") + "."
         for line in str(attributes.get("check_findings", "")).splitlines()
-        if line.startswith("[fail]")
+        if line.startswith("[fail]") and ": " in line
     ]
     return " ".join([f"The fit FAILED its check: do not rely on {what}.", *reasons])
 

@@ -1,11 +1,15 @@
 """A fit in the words of the report."""
 
+import re
 from typing import NamedTuple
 
 from spatialmax.plot.style import unit_sign
 from spatialmax.results.draws import has_short_blocks
 from spatialmax.results.fit import Fit
 
+_STATUSES = ("fail", "caution", "pass")
+_HEADINGS = {"exponent_error": "Error of V"}
+_COMMAND = re.compile(r"(`[^`]+`|(?<=\()--[a-z][^()]*)")
 _METHODS = {
     "joint": "Joint: the margins and the dependence are fitted together by the full likelihood.",
     "cut": (
@@ -38,6 +42,19 @@ def verdict(fit: Fit) -> Verdict:
         return Verdict("caution", headline, "Read on before you use its numbers.")
     advice = "The check cannot find every fault, so look at the pictures too."
     return Verdict("pass", "The fit passed its check.", advice)
+
+
+def findings(fit: Fit) -> list[tuple[str, str, list[str]]]:
+    """Status, heading and message, worst first. Every second piece of a message is to be typed."""
+    ordered = sorted(fit.check(), key=lambda finding: _STATUSES.index(finding.status))
+    return [
+        (
+            finding.status,
+            _HEADINGS.get(finding.name, finding.name.replace("_", " ").capitalize()),
+            [piece.strip("`") for piece in _COMMAND.split(finding.message)],
+        )
+        for finding in ordered
+    ]
 
 
 def model(fit: Fit) -> list[tuple[str, str, str]]:
@@ -79,18 +96,23 @@ def sampler(fit: Fit) -> list[tuple[str, str, str]]:
     return [
         ("Chains", "", chains),
         ("Divergences", "", f"{int(fit.sample_stats['diverging'].sum()):,}"),
-        ("Events", "", f"{events:.2f} a {_block(fit)} on average (the blocks of the partition)."),
+        (
+            "Events",
+            "",
+            f"{events:.2f} a {block_word(fit)} on average (the blocks of the partition).",
+        ),
         ("Error of V", "", error),
     ]
 
 
 def meaning_of_levels(fit: Fit) -> str:
-    block = _block(fit)
+    block = block_word(fit)
     passes = "minimum falls below" if fit.minima else "maximum exceeds"
     return f"In any one {block}, a site's {passes} its T-{block} level with probability 1/T."
 
 
-def _block(fit: Fit) -> str:
+def block_word(fit: Fit) -> str:
+    """What return periods are counted in."""
     return "block" if has_short_blocks(fit) else "year"
 
 

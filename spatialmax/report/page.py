@@ -18,7 +18,6 @@ from spatialmax.results.fit import Fit
 from spatialmax.results.levels import checked_periods
 
 _MOST_PERIODS = 6
-_SEVERITY = {"fail": 0, "caution": 1, "pass": 2}
 
 
 def write_report(
@@ -61,7 +60,7 @@ def write_report(
     page = _template().render(
         title=description.title(fit) if title is None else title,
         verdict=description.verdict(fit),
-        findings=sorted(fit.check(), key=lambda finding: _SEVERITY[finding.status]),
+        findings=description.findings(fit),
         model=description.model(fit),
         sampler=description.sampler(fit),
         parameters=tables.parameters(fit),

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 from spatialmax import plot
 from spatialmax.errors import InputError
+from spatialmax.report.description import block_word
 from spatialmax.results.fit import Fit
 
 _DOTS_PER_INCH = 150
@@ -82,7 +83,7 @@ def plan(
 ) -> list[Plan]:
     maps = [
         Plan(
-            "levels", f"Map for the return period {period:g}", _LEVELS,
+            "levels", f"Map of the {period:g}-{block_word(fit)} level", _LEVELS,
             partial(plot.map, levels.sel(period=period)),
         )
         for period in sorted(levels["period"].values, reverse=True)

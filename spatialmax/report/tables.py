@@ -5,13 +5,15 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from spatialmax.arrays import Floats, Integers
 from spatialmax.inference.diagnostics import ESS_LIMIT, R_HAT_LIMIT
 from spatialmax.plot.selection import site_names
-from spatialmax.plot.style import unit_sign, with_units
-from spatialmax.results.draws import has_short_blocks, places_for
+from spatialmax.plot.style import with_units
+from spatialmax.report.description import block_word
+from spatialmax.results.draws import places_for
 from spatialmax.results.fit import Fit
 
 _MOST_PARAMETERS, _MOST_SITES, _RANKED_SITES = 200, 500, 21
@@ -45,8 +47,8 @@ def parameters(fit: Fit) -> Table:
         summary = summary[summary.index.isin(slowest)]
     rows = [
         [
-            Cell(label, unit_sign(fit.posterior[label.partition("[")[0]].attrs.get("units"))),
-            estimate(*row[["median", "lower", "upper"]], like=row["sd"]),
+            Cell(with_units(label, fit.posterior[label.partition("[")[0]].attrs.get("units"))),
+            estimate(row["median"], row["lower"], row["upper"], _parameter_spread(row)),
             Cell(_number(row["r_hat"], 3), alarming=row["r_hat"] > R_HAT_LIMIT),
             *(
                 Cell(_number(np.floor(row[name]), 0), alarming=row[name] < ESS_LIMIT)
@@ -61,27 +63,27 @@ def parameters(fit: Fit) -> Table:
 def station_levels(fit: Fit, levels: xr.Dataset) -> Table:
     """From the levels at the fit's own sites."""
     places, periods = places_for(fit, None), levels["period"].values
-    median, lower, upper, sd = (
-        places.layout.flatten(levels[f"return_level{suffix}"].variable, {"period": len(periods)})[
-            :, places.cells
-        ]
-        for suffix in ("", "_lower", "_upper", "_sd")
+    leading = {"period": len(periods)}
+    median, lower, upper = (
+        places.layout.flatten(levels[name].variable, leading)[:, places.cells]
+        for name in ("return_level", "return_level_lower", "return_level_upper")
     )
     observed = fit.data["maxima"]
     records = (observed.min if fit.minima else observed.max)("year").values
     counts, names = observed.count("year").values, _site_cells(fit)
     shown, caption = _shown_sites(median[-1])
-    spreads = np.nanmedian(sd, axis=1)
+    width = float(np.nanmedian(upper - lower, axis=1).min())
+    spreads = [width] * len(periods)
     rows = [
         [
             names[site],
             Cell(str(counts[site])),
-            Cell(f"{records[site]:.5g}".replace("-", "−")),
-            *map(estimate, median[:, site], lower[:, site], upper[:, site], 3 * spreads),
+            Cell(_rounded(records[site], width)),
+            *map(estimate, median[:, site], lower[:, site], upper[:, site], spreads),
         ]
         for site in shown
     ]
-    units, block = observed.attrs.get("units"), "block" if has_short_blocks(fit) else "year"
+    units, block = observed.attrs.get("units"), block_word(fit)
     headings = [
         "Site",
         f"{block.capitalize()}s",
@@ -95,12 +97,20 @@ def estimate(median: float, lower: float, upper: float, like: float) -> Cell:
     """A median and its interval, to the second digit of ``like``."""
     if not math.isfinite(median):
         return Cell("–")
+    middle, low, high = (_rounded(value, like) for value in (median, lower, upper))
+    return Cell(middle, f"({low} to {high})" if upper > lower else "")
+
+
+def _parameter_spread(row: pd.Series) -> float:
+    """The interval's shorter arm: a long tail must not round the other end away."""
+    arms = [arm for arm in (row["median"] - row["lower"], row["upper"] - row["median"]) if arm > 0]
+    return min(arms, default=0.0)
+
+
+def _rounded(value: float, like: float) -> str:
     if not 0 < like < math.inf:
-        return Cell(f"{median:.5g}".replace("-", "−"))
-    # A long tail makes the sd huge, and must not round the median away.
-    decimals = max(0, 1 - math.floor(math.log10(min(like, upper - lower or like))))
-    middle, low, high = (_number(value, decimals) for value in (median, lower, upper))
-    return Cell(middle, f"({low} to {high})")
+        return f"{value:.5g}".replace("-", "−")
+    return _number(value, max(0, 1 - math.floor(math.log10(like))))
 
 
 def _number(value: float, decimals: int) -> str:

@@ -81,7 +81,7 @@ def test_the_partition_of_the_year_asked_for_is_on_the_map(joint_fit):
     assert "The number of events is 3 (" in words(figure)
     everywhere = sm.plot.residuals(fit).axes[0].collections[-1].get_offsets()
     marks = {each.get_label(): each.get_offsets() for each in figure.axes[0].collections}
-    expected = {"One event at 3 sites": [0, 3, 5], "An event alone": [1, 4], "No value": [2]}
+    expected = {"3 sites": [0, 3, 5], "1 site": [1, 4], "No value": [2]}
     for label, sites in expected.items():
         np.testing.assert_allclose(marks[label], everywhere[sites])
 
