@@ -109,7 +109,7 @@ def choose_parameters(
 
 
 def _named(draws: dict[str, Floats], names: Sequence[str]) -> dict[str, Floats]:
-    chosen = {}
+    chosen: dict[str, Floats] = {}
     for name in names:
         found = [label for label in draws if name in (label, label.partition("[")[0])]
         if not found:

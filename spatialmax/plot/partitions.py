@@ -99,7 +99,7 @@ def _year_index(fit: Fit, year: float | None) -> int:
         counts = np.isfinite(values).sum(axis=1)
         means = np.nansum(values, axis=1) / np.maximum(counts, 1)
         return int(np.where(counts >= counts.max() / 2, means, -np.inf).argmax())
-    found = np.flatnonzero(np.abs(years - year) < 1e-6) if isinstance(year, Real) else []
+    found: Any = np.flatnonzero(np.abs(years - year) < 1e-6) if isinstance(year, Real) else []
     if not len(found):
         raise InputError(
             f"The data have no year {year!r}: choose one from {years.min():g} to {years.max():g}."
@@ -115,7 +115,7 @@ def _draw_events(axes: Axes, points: Floats, events: Integers, absent: Floats) -
     sizes = np.bincount(events)
     marks: dict[str, Any] = {"edgecolors": style.INK, "linewidths": 0.5, "zorder": 6}
     marks["s"] = float(np.clip(3000 / len(points), 12, 55))
-    for event in np.flatnonzero(sizes > 1):
+    for event in range((sizes > 1).sum()):
         members, colour = points[events == event], _event_colour(event, sizes[event])
         links = np.column_stack(minimum_spanning_tree(cdist(members, members)).nonzero())
         axes.add_artist(LineCollection(list(members[links]), colors=colour, zorder=5, alpha=0.8))
@@ -125,7 +125,8 @@ def _draw_events(axes: Axes, points: Floats, events: Integers, absent: Floats) -
     if (sizes == 1).any():
         axes.scatter(*points[sizes[events] == 1].T, color="white", label="1 site", **marks)
     if len(absent):
-        axes.scatter(*absent.T, marker="x", s=14, color=style.GREY, label="No value", zorder=6)
+        x, y = absent.T
+        axes.scatter(x, y, marker="x", s=14, color=style.GREY, label="No value", zorder=6)
     axes.set_title("Likely events, a colour each")
     drop = 0.42 if axes.get_xlabel() else 0.26
     below = axes.transAxes + ScaledTranslation(0, -drop, axes.figure.dpi_scale_trans)

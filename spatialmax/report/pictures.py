@@ -103,7 +103,10 @@ def plan(
         ("sampler", "Autocorrelation", _AUTOCORRELATION, plot.autocorrelation),
         ("sampler", "Prior and posterior", _PRIORS, plot.prior_posterior),
     ]
-    return maps + [Plan(*words, partial(function, fit)) for *words, function in diagnostics]
+    return maps + [
+        Plan(section, name, caption, partial(function, fit))
+        for section, name, caption, function in diagnostics
+    ]
 
 
 def draw(plan: Plan) -> Picture:
