@@ -28,6 +28,8 @@ class Tuning(NamedTuple):
     reference: Floats
     """The position at which each function's sites are ordered."""
     reference_x: Floats
+    sweeps: int
+    """Gibbs sweeps over the sites in each iteration."""
     atoms: int
     """How many spectral atoms give V; zero where V is exact."""
     finer_atoms: int
@@ -48,6 +50,11 @@ def adapt_step_size(step_size: float, acceptance_rate: float, iteration: int) ->
     """A Robbins–Monro step towards the target acceptance rate."""
     gain = 1 / math.sqrt(2 + iteration / 2)
     return min(step_size * math.exp(gain * (acceptance_rate - TARGET_ACCEPTANCE)), _LARGEST_STEP)
+
+
+def choose_sweeps(sites_a_block: float) -> int:
+    """A block changes a site at a time, so large blocks need more sweeps to be renewed."""
+    return max(2, min(round(0.55 * sites_a_block), 16))
 
 
 def measure_curvature(

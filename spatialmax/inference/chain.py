@@ -18,7 +18,7 @@ from spatialmax.inference.spike_moves import jump
 from spatialmax.inference.target import FieldPrior, Point, State, Target
 
 _MOST_STEPS = 8
-_ROUNDING_INTERVAL, _FIELD_INTERVAL = 4, 3
+_ROUNDING_INTERVAL, _FIELD_INTERVAL = 3, 3
 _START_SCATTER = 0.3
 
 Record = dict[str, np.ndarray]
@@ -49,7 +49,8 @@ class Job:
         if not self.model.gaussian:
             return self.model.likelihood()
         reference = self.model.form(tuning.reference), tuning.reference_x
-        return GaussianLikelihood(self.model, self.atoms(tuning), *reference, tuning.tilt())
+        atoms = self.atoms(tuning)
+        return GaussianLikelihood(self.model, atoms, *reference, tuning.tilt(), tuning.sweeps)
 
     def atoms(self, tuning: Tuning) -> Atoms:
         order = max_min_order(self.model.form(tuning.reference))
@@ -231,7 +232,13 @@ def warm_up(job: Job, tuning: Tuning, window: Window, chain: Chain) -> tuple[Cha
                     walker.target, walker.point, tuning.curvature, walker.rng
                 )
             )
-    extras = {"curvature": np.array(curvatures), "mass": walker.mass(), "x": walker.point.margins.x}
+    labels = walker.observe(Outcome(1.0, False))[1]
+    extras = {
+        "curvature": np.array(curvatures),
+        "mass": walker.mass(),
+        "x": walker.point.margins.x,
+        "sites_a_block": (labels >= 0).sum() / (labels.max(axis=1) + 1).sum(),
+    }
     return walker.freeze(), stack(rows) | extras
 
 

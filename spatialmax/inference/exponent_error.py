@@ -17,9 +17,9 @@ from spatialmax.inference.exponent import Atoms, Tilt
 from spatialmax.inference.parallel import Workers
 
 _PROBES = 40
-_AIM = 0.055  # leaves room below the limit of 0.1 for the noise of the measurement
-_AIM_OF_FINER = 0.03
-_DECAY = 0.75  # the error falls about as this power of the number of atoms
+_AIM = 0.04  # well below the limit of 0.1, since the warm-up sees little of the posterior's tails
+_AIM_OF_FINER = 0.025
+_DECAY = 0.65  # the error falls about as this power of the number of atoms
 _MOST_ATOMS, _MOST_FINER_ATOMS, _LARGEST_SET = 1 << 16, 1 << 19, 1 << 15
 
 
@@ -96,7 +96,8 @@ def calibrate(job: Job, tuning: Tuning, draws: Floats, workers: Workers, *, grow
     finer = _finer(job, tuning, positions, 1, workers)
     if not (error := _spread(job, tuning, positions, finer)) > _AIM:
         return tuning
-    needed = min(_grown(tuning.atoms, error, _AIM_OF_FINER), _MOST_FINER_ATOMS)
+    # One set's error lies along a few directions, so it may be small by luck.
+    needed = min(max(_grown(tuning.atoms, error, _AIM_OF_FINER), _LARGEST_SET), _MOST_FINER_ATOMS)
     if needed > tuning.finer_atoms:
         tuning = tuning._replace(finer_atoms=needed)
         finer = _finer(job, tuning, positions, 2, workers)

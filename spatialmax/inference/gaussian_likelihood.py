@@ -23,6 +23,7 @@ from spatialmax.kernels.noncentred import Groups, Scratch
 
 _NO_NOISE = np.empty((0, 0, 0, WIDTH))
 _STARTING_SWEEPS = 20
+_TRIALS = 1  # of fresh uniforms for each function; more cost time and gain nothing
 
 
 @lru_cache(maxsize=4)
@@ -40,7 +41,6 @@ class GaussianLikelihood:
     reference_x: Floats
     tilt: Tilt | None = None
     sweeps: int = 6
-    trials: int = 1
 
     def start(self, x: Floats, position: Floats, rng: np.random.Generator) -> Evaluation:
         form = self.model.form(position)
@@ -83,7 +83,7 @@ class GaussianLikelihood:
         rng: np.random.Generator,
     ) -> Evaluation:
         groups = extremal.pack(functions, self.reference, self.reference_x)
-        noise = extremal.fresh_noise(groups, form.df, self.trials, rng)
+        noise = extremal.fresh_noise(groups, form.df, _TRIALS, rng)
         evaluation = self._evaluate(groups, functions.owner, form, exponent, x, position, noise)
         if evaluation is None:
             raise FloatingPointError("the dependence model is numerically singular")

@@ -129,10 +129,11 @@ class Sampler:
         if self.settings.draws is not None or snapshot.draws >= most:
             return None
         posterior = run.posterior_of(self.problem, snapshot)
-        shortfall = diagnostics.shortfall(diagnostics.convergence(posterior))
-        if shortfall <= 1:
+        table = diagnostics.convergence(posterior)
+        if diagnostics.shortfall(table) <= 1:
             return None
-        growth = min(max(shortfall**0.7, 1.15), 2.0)  # R-hat is noisy: do not trust it in full
+        # R-hat is too noisy to say how much longer the run must be.
+        growth = min(max(diagnostics.shortfall(table.assign(r_hat=1.0)) ** 0.8, 1.1), 3.0)
         return snapshot._replace(goal=min(math.ceil(snapshot.draws * growth), most))
 
     def _warm_up(self, snapshot: Snapshot) -> Snapshot:

@@ -43,6 +43,7 @@ def first_tuning(job: Job, x: Floats, atoms: int | None) -> Tuning:
         spreads=adaptation.hyper_spreads(np.empty((0, fields, 3))),
         reference=job.model.initial(x),
         reference_x=x,
+        sweeps=adaptation.choose_sweeps(x.shape[1] / 4),
         atoms=atoms,
         finer_atoms=8 * atoms,
         tilt_gradient=np.empty(0),
@@ -68,6 +69,7 @@ def pool(job: Job, tuning: Tuning, window: Window, records: list[Record]) -> Tun
         curvature=curvature,
         pull=curvature @ centre + floor * centre + late("slope").mean(axis=0),
         spreads=adaptation.hyper_spreads(late("hypers")),
+        sweeps=adaptation.choose_sweeps(float(np.mean([r["sites_a_block"] for r in records]))),
         reference=centre[: job.model.size],
         reference_x=np.mean([record["x"] for record in records], axis=0),
     )
