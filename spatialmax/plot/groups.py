@@ -73,7 +73,7 @@ def default_groups(fit: Fit) -> dict[str, Integers]:
         for size, centre in zip(sizes, spread_out(positions, count, 3, [0]), strict=False):
             distances = np.linalg.norm(positions - positions[centre], axis=1)
             near = np.argsort(distances)[:size]
-            name = site_title(fit, sites[centre], 16).partition(" (")[0]
+            name = site_title(fit, sites[centre], 16)
             groups[f"{size} within {distances[near[-1]]:,.0f} km of {name}"] = sites[near]
     for size in sizes[-2:]:
         groups[f"{size} scattered sites"] = sites[spread_out(positions, count, size, [count - 1])]

@@ -1,6 +1,7 @@
 """The fitted dependence against that of each pair of stations."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -88,11 +89,12 @@ def extremal_coefficients(fit: Fit) -> Figure:
     )  # fmt: skip
     _draw_fitted(axes, pairs, across, order, bins)
     _draw_bins(axes, pairs, across, bins)
-    for level, meaning in ((1, "complete dependence"), (2, "independence")):
+    _draw_fitted_bins(axes, median, across, bins)
+    for level, meaning, side in ((1, "complete dependence", "right"), (2, " independence", "left")):
         axes.axhline(level, color=style.GREY, linewidth=0.6, linestyle=":")
         axes.text(
-            1, level, meaning, transform=axes.get_yaxis_transform(), size=8, color=style.GREY,
-            ha="right", va="bottom",
+            side == "right", level, meaning, transform=axes.get_yaxis_transform(), size=8,
+            color=style.GREY, ha=side, va="bottom",
         )  # fmt: skip
     axes.set_ylim(0.96, float(np.clip(pairs.empirical.max() + 0.03, 2.1, 2.5)))
     axes.set_xlim((0.96, 2.04) if pairs.distances is None else (0, 1.02 * max(across.max(), 1e-9)))
@@ -155,3 +157,20 @@ def _draw_bins(axes: Axes, pairs: Pairs, across: Floats, bins: list[Integers]) -
         fmt="o", color=style.ORANGE, markersize=4.5, markeredgecolor="white", markeredgewidth=0.5,
         linewidth=1.1, label="Pairs pooled, with 95 % interval", zorder=5,
     )  # fmt: skip
+
+
+def _draw_fitted_bins(axes: Axes, median: Floats, across: Floats, bins: list[Integers]) -> None:
+    """Where the curve bends within a bin, the pooled estimate must be held against these."""
+    madograms = (median - 1) / (2 * (median + 1))
+    places = np.array([across[members].mean() for members in bins])
+    pooled = coefficient(np.array([madograms[members].mean() for members in bins]))
+    curve: Any = axes.lines[0].get_data()
+    if np.abs(pooled - np.interp(places, curve[0], curve[1])).max() > 0.02:
+        axes.scatter(
+            places,
+            pooled,
+            marker="_",
+            s=130,
+            color=style.BLUE,
+            label="The same pairs pooled, fitted",
+        )

@@ -20,6 +20,7 @@ from spatialmax.plot.colours import Scale
 from spatialmax.plot.locating import Locations, locate
 from spatialmax.plot.scene import Scene, colour_bar
 from spatialmax.plot.selection import require_coordinates, site_title
+from spatialmax.results.draws import has_short_blocks
 from spatialmax.results.fit import Fit
 from spatialmax.results.residuals import Residuals
 
@@ -77,9 +78,8 @@ def partition(fit: Fit, year: float | None = None) -> Figure:
         *scene.notes,
     ]
     extremes = "minima" if fit.minima else "maxima"
-    layout.finish(
-        figure, f"The events behind the {extremes} of {fit.data['year'].values[row]:g}", notes
-    )
+    when = "the block at " * has_short_blocks(fit) + f"{fit.data['year'].values[row]:g}"
+    layout.finish(figure, f"The events behind the {extremes} of {when}", notes)
     return figure
 
 
@@ -99,12 +99,12 @@ def _year_index(fit: Fit, year: float | None) -> int:
         counts = np.isfinite(values).sum(axis=1)
         means = np.nansum(values, axis=1) / np.maximum(counts, 1)
         return int(np.where(counts >= counts.max() / 2, means, -np.inf).argmax())
-    found: Any = np.flatnonzero(np.abs(years - year) < 1e-6) if isinstance(year, Real) else []
-    if not len(found):
+    gaps = np.abs(years - (year if isinstance(year, Real) else np.nan))
+    if not gaps.min() <= 0.005:  # a short block may be named as titles print it
         raise InputError(
             f"The data have no year {year!r}: choose one from {years.min():g} to {years.max():g}."
         )
-    return int(found[0])
+    return int(gaps.argmin())
 
 
 def _event_colour(event: int, size: int) -> str:

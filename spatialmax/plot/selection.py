@@ -12,6 +12,7 @@ from spatialmax.results.draws import distribution_of, select_draws
 from spatialmax.results.fit import Fit
 
 DEFAULT_SITES, WORST_SITES = 12, 4
+_PATCH = 0.1  # of the distance to the farthest cell
 
 
 def require_fit(fit: Any) -> None:
@@ -57,9 +58,21 @@ def choose_sites(fit: Fit, sites: Sequence[Any] | None, residuals: Floats) -> tu
         return chosen, ""
     if count <= DEFAULT_SITES:
         return np.arange(count), ""
-    worst = np.argsort(-misfit(residuals))[:WORST_SITES]
-    chosen = spread_out(fit._positions, count, DEFAULT_SITES, list(worst))
+    worst = _worst_sites(fit, misfit(residuals))
+    chosen = spread_out(fit._positions, count, DEFAULT_SITES, worst)
     return chosen, f": {DEFAULT_SITES} of {count:,} sites, the worst fitted in the top row"
+
+
+def _worst_sites(fit: Fit, misfits: Floats) -> list[int]:
+    """On a grid, those of separate patches: neighbouring cells would show one picture again."""
+    positions, worst = fit._positions, []
+    for _ in range(WORST_SITES):
+        worst.append(int(misfits.argmax()))
+        if "grid_cell" in fit.data.coords and positions is not None:
+            gaps = np.linalg.norm(positions - positions[worst[-1]], axis=1)
+            misfits = np.where(gaps < _PATCH * gaps.max(), 0.0, misfits)
+        misfits[worst] = -1
+    return worst
 
 
 def misfit(residuals: Floats) -> Floats:
@@ -97,6 +110,8 @@ def site_title(fit: Fit, index: int, length: int = 28) -> str:
     """The label and the name, as far as the installed fonts can draw them."""
     parts = str(fit.data["site"].values[index]), site_names(fit)[index]
     drawable = " ".join(part for part in parts if style.can_draw(part)).strip()
+    if "grid_cell" in fit.data.coords and len(drawable) > length:
+        return parts[0]  # half a place says nothing
     return style.shorten(drawable or f"Site number {index + 1}", length)
 
 
