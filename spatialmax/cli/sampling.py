@@ -51,7 +51,7 @@ class Outputs:
     def run(self, sample: Callable[..., "Fit"]) -> None:
         """The checkpoint outlives a failed write, so that the draws are never lost."""
         if self.checkpoint.exists():
-            click.echo(f"Resuming from {self.checkpoint}", err=True)
+            click.echo(f"Found the checkpoint {self.checkpoint}", err=True)
         try:
             fit = sample(checkpoint=self.checkpoint, check=False)
             click.echo(f"{fit}\n\n{fit.check()}\n")

@@ -1,6 +1,6 @@
 """Do the fitted margins agree with the stations' own records?
 
-Two tests, both of which resample whole years and so keep the dependence within a year:
+Two tests, both of which take whole years as the independent units:
 the share of site-years beyond the fitted levels, and, for a joint fit, its 100-year level
 against that of the same margins fitted with no dependence model.
 """
@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
+from scipy import special, stats
 
 from spatialmax.arrays import Floats
 from spatialmax.inference.independence import MarginBootstrap
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
     from spatialmax.results.fit import Fit
 
 _PERIODS = (20, 100, 2)  # in the order in which a failure is best told
-_RESAMPLES = 4000
+_COMMON_RATES = (0.2, 0.5)
 _BOOTSTRAP_DRAWS, _POSTERIOR_DRAWS = 80, 400
 _DESIGN_PERIOD = 100
 # A level that is off by this many GEV scales is passed 1.4 times too often or too seldom.
@@ -108,24 +109,31 @@ def check_margins(fit: Fit, residuals: Residuals) -> Finding:
 def count_exceedances(residuals: Residuals, period: float) -> Exceedances:
     """The share of site-years beyond the fitted level, against its law for right margins.
 
-    That law comes from resampling years at the threshold which the residuals pass at exactly the
-    right rate. It treats the margins as known, which errs on the side of passing.
+    That law is binomial, with as many trials as the dependent site-years are worth. It treats the
+    margins as known, which errs on the side of passing.
     """
-    values = residuals.values
-    fitted = -np.log(-np.log1p(-1 / period))
-    empirical = float(np.nanquantile(values, 1 - 1 / period))
-    present = np.isfinite(values).sum(axis=1)
-    share = float((values > fitted).sum() / present.sum())
+    values, rate = residuals.values, 1 / period
+    present = int(np.isfinite(values).sum())
+    fitted, empirical = -np.log(-np.log1p(-rate)), float(np.nanquantile(values, 1 - rate))
+    share = float((values > fitted).sum() / present)
 
-    years = len(values)
-    repeats = np.random.default_rng(0).multinomial(years, np.full(years, 1 / years), _RESAMPLES)
-    null = repeats @ (values >= empirical).sum(axis=1) / (repeats @ present)
-    p_value = min(1.0, 2 * float(min(np.mean(null <= share), np.mean(null >= share))))
-    if len(np.unique(values[np.isfinite(values)])) == 1:
-        p_value = 0.0  # every value lies beyond one end of the fitted support
-    low, high = np.quantile(null, [SIGNIFICANCE / 2, 1 - SIGNIFICANCE / 2])
+    # A record with no great year hides how rare events cluster, so common ones are asked too.
+    inflation = max(1.0, *(_variance_inflation(values, each) for each in (rate, *_COMMON_RATES)))
+    trials = max(1, round(present / inflation))
+    passed = share * trials
+    at_most = special.betainc(trials - passed, passed + 1, 1 - rate) if share < 1 else 1.0
+    at_least = special.betainc(passed, trials - passed + 1, rate) if share > 0 else 1.0
+    p_value = min(1.0, 2 * float(min(at_most, at_least)))
+    low, high = np.divide(stats.binom.interval(1 - SIGNIFICANCE, trials, rate), trials)
     error = residuals.mean_level(fitted) - residuals.mean_level(empirical)
     return Exceedances(period, share, (low, high), p_value, fitted - empirical, error)
+
+
+def _variance_inflation(values: Floats, rate: float) -> float:
+    """The variance of a year's count beyond this quantile, over that for independent sites."""
+    present = np.isfinite(values).sum(axis=1)
+    counts = (values > np.nanquantile(values, 1 - rate)).sum(axis=1)
+    return float(((counts - rate * present) ** 2).sum() / (rate * (1 - rate) * present.sum()))
 
 
 def measure_feedback(fit: Fit) -> Feedback | None:

@@ -103,9 +103,11 @@ def test_a_dask_cluster_gives_the_same_levels(cut_fit, monkeypatch):
     monkeypatch.setattr(levels_module, "_CHUNKS_A_TASK", 1)
     monkeypatch.setattr(levels_module, "_CHUNK_VALUES", 1000)
     options = {"at": grid_over(cut_fit.data), "progress": False}
-    with distributed.Client(processes=False, n_workers=1, dashboard_address=None) as client:
-        with distributed.get_task_stream(client) as stream:
-            remote = cut_fit.return_levels(100, scheduler=client, **options)
+    with (
+        distributed.Client(processes=False, n_workers=1, dashboard_address=None) as client,
+        distributed.get_task_stream(client) as stream,
+    ):
+        remote = cut_fit.return_levels(100, scheduler=client, **options)
     assert len(stream.data) == 4
     xr.testing.assert_identical(remote, cut_fit.return_levels(100, **options))
 

@@ -187,7 +187,7 @@ def test_a_spline_and_a_category_give_the_identical_map_in_a_new_process(tmp_pat
     grid = grid_over(data).assign(land=("lat", ["urban", "rural", "rural", "urban", "rural"]))
     fit.to_netcdf(tmp_path / "fit.nc")
     grid.to_netcdf(tmp_path / "grid.nc")
-    command = "-m spatialmax map fit.nc --grid grid.nc --out levels.nc".split()
+    command = ["-m", "spatialmax", "map", "fit.nc", "--grid=grid.nc", "--out=levels.nc"]
     subprocess.run([sys.executable, *command], cwd=tmp_path, check=True, capture_output=True)
     there = xr.load_dataset(tmp_path / "levels.nc")
     xr.testing.assert_equal(there, fit.return_levels(100, at=grid))
