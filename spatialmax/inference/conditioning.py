@@ -12,10 +12,11 @@ from spatialmax.dependence import BoundModel
 from spatialmax.dependence.distribution import Distribution
 from spatialmax.dependence.protocol import GaussianForm
 from spatialmax.inference.field_simulation import extend_functions
-from spatialmax.inference.functions import draw_extremal_functions
+from spatialmax.inference.functions import ExtremalFunctions, draw_extremal_functions
 from spatialmax.inference.gaussian_factor import Factor, restrict
+from spatialmax.inference.yearly_likelihood import filter_partitions
 
-_SWEEPS = 60
+_PARTICLES, _SWEEPS = 64, 40
 _PASSES, _GRID = 3, 20
 _REACH = 40.0  # a Gumbel value lies this far past the data with probability 4e-18
 
@@ -32,7 +33,7 @@ def by_extremal_functions(
         return filled[:, wanted]
     years = np.concatenate(list(patterns.values()))
     data = np.ascontiguousarray(x[np.ix_(years, seen)])
-    functions = draw_extremal_functions(restrict(form, seen), data, rng, sweeps=_SWEEPS)
+    functions = functions_given(restrict(form, seen), data, rng)
     for alike in patterns.values():
         observed = ~np.isnan(x[alike[0]])
         rest = np.unique(wanted[~observed[wanted]])
@@ -41,6 +42,12 @@ def by_extremal_functions(
             own = functions.values[years[functions.year] == year][:, observed[seen]]
             filled[year, rest] = extend_functions(factor, own, rng)[-len(rest) :]
     return filled[:, wanted]
+
+
+def functions_given(form: GaussianForm, x: Floats, rng: np.random.Generator) -> ExtremalFunctions:
+    """Gibbs moves split a smooth field's blocks slowly, so they start from a filter's partition."""
+    labels = np.array([filter_partitions(form, year, _PARTICLES, rng)[1] for year in x])
+    return draw_extremal_functions(form, x, rng, owner=labels, sweeps=_SWEEPS)
 
 
 def by_inversion(

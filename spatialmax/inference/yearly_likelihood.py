@@ -78,14 +78,22 @@ def _gaussian(
             raise InputError("The model is singular at these sites: give it a nugget.")
         row -= exponent.yearly
     for year in np.flatnonzero(~np.isnan(x).all(axis=1)):
-        sites = _outwards(form, x[year])
-        factor, seen = Factor.of(restrict(form, sites)), x[year, sites]
-        model = (factor.lower, factor.drift, factor.matrix, factor.df or 0.0)
         for row in logs:
-            row[year] += log_partition_sum(
-                *model, seen, factor.from_gumbel(seen), particles[year], rng
-            )
+            row[year] += filter_partitions(form, x[year], particles[year], rng)[0]
     return logs
+
+
+def filter_partitions(
+    form: GaussianForm, x: Floats, particles: int, rng: np.random.Generator
+) -> tuple[float, Integers]:
+    """For one year, the log of the estimated sum, and a likely partition (−1 where missing)."""
+    sites, labels = _outwards(form, x), np.full(len(x), -1)
+    factor, seen = Factor.of(restrict(form, sites)), x[sites]
+    model = (factor.lower, factor.drift, factor.matrix, factor.df or 0.0)
+    log_sum, labels[sites] = log_partition_sum(
+        *model, seen, factor.from_gumbel(seen), particles, rng
+    )
+    return log_sum, labels
 
 
 def _outwards(form: GaussianForm, x: Floats) -> Integers:

@@ -34,8 +34,11 @@ def log_partition_sum(
     level: Floats,
     particles: int,
     rng: np.random.Generator,
-) -> float:
-    """The log of an unbiased estimate of the sum, as a density on the Gumbel scale."""
+) -> tuple[float, Integers]:
+    """The log of an unbiased estimate of the sum, as a density on the Gumbel scale.
+
+    Also one particle's block labels: nearly a draw of the partition given the data.
+    """
     sites = len(x)
     columns = np.ascontiguousarray(lower.T)
     # A row a function: L[j]·e so far at each site j still to come, and then |e|².
@@ -44,6 +47,7 @@ def log_partition_sum(
         _start(functions[row], columns, level[:1], 1)
     first = np.arange(particles + 1)
     log_sum = -x[0]
+    history = np.zeros((sites, 2, particles), np.int64)
     for site in range(1, sites):
         bound, spread = _standardise(functions, site, level[site] + drift[site], lower, df, rng)
         log_cdf, hazard = _log_cdf_and_hazard(bound)
@@ -54,8 +58,8 @@ def log_partition_sum(
         options = np.empty(len(functions) + particles)
         log_sum += _weigh(options, first, log_cdf, hazard, math.exp(log_chance - x[site]))
         if not math.isfinite(log_sum):
-            return -math.inf
-        source, owns, first = _resample(options, first, rng.random())
+            return -math.inf, np.zeros(sites, np.int64)
+        source, owns, first = _resample(options, first, rng.random(), history[site])
         entries = _draw_below(bound, source, rng)
         grown = np.empty((len(source), sites + 1))
         white = np.empty(sites)
@@ -69,7 +73,10 @@ def log_partition_sum(
                 entry = (bound[old] if owns[row] else entries[row]) * spread[old]
                 _advance(grown[row, site + 1 :], functions[old, site + 1 :], columns[site], entry)
         functions = grown
-    return log_sum
+    labels, particle = np.empty(sites, np.int64), int(rng.random() * particles)
+    for site in range(sites - 1, -1, -1):
+        labels[site], particle = history[site, 1, particle], history[site, 0, particle]
+    return log_sum, labels
 
 
 @stage
@@ -159,14 +166,16 @@ def _weigh(
 
 
 @kernel
-def _resample(options: Floats, first: Integers, offset: float) -> tuple[Any, Any, Integers]:
+def _resample(
+    options: Floats, first: Integers, offset: float, history: Integers
+) -> tuple[Any, Any, Integers]:
     """Systematic resampling of particle and owner together.
 
     Returns each new function's source (−1 for a newcomer), whether it owns the site, and where
-    each new particle starts.
+    each new particle starts. ``history`` takes each one's parent and the site's block in it.
     """
     particles = len(first) - 1
-    parents, owners = np.empty(particles, np.int64), np.empty(particles, np.int64)
+    parents, owners = history[0], np.empty(particles, np.int64)
     starts = np.zeros(particles + 1, np.int64)
     option = parent = 0
     for child in range(particles):
@@ -176,6 +185,7 @@ def _resample(options: Floats, first: Integers, offset: float) -> tuple[Any, Any
                 parent += 1
             option += 1
         parents[child], owners[child] = parent, option - parent
+        history[1, child] = owners[child] - first[parent]
         starts[child + 1] = starts[child] + max(first[parent + 1], option - parent + 1)
         starts[child + 1] -= first[parent]
     source, owns = np.empty(starts[-1], np.int64), np.empty(starts[-1], np.bool_)

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import spatialmax as sm
-from spatialmax.inference.conditioning import by_extremal_functions, by_inversion
+from spatialmax.inference.conditioning import by_extremal_functions, by_inversion, functions_given
 from tests.kernels.forms import KINDS, distribution_of, random_form
 
 
@@ -49,3 +49,12 @@ def test_inversion_matches_the_exact_density_also_for_the_second_site_filled(mod
     drawn = by_inversion(model.bind(4), {}, np.tile(x, (150, 1)), wanted, rng)
     for column, site in zip(drawn.T, wanted, strict=True):
         assert stats.kstest(column, exact_cdf(model, x, site)).pvalue > 1e-3
+
+
+def test_a_smooth_field_gets_as_many_functions_as_made_it():
+    """Gibbs sweeps from a single block leave it with a quarter too few."""
+    rng = np.random.default_rng(4)
+    model = sm.BrownResnick(sm.Power(0.4, 1.8, 0)).at(rng.random((30, 2)))
+    z, events = model.simulate(200, seed=rng, partition=True)
+    found = np.bincount(functions_given(model.gaussian_form, np.log(z), rng).year)
+    assert stats.ttest_rel(found, events.max(axis=1) + 1).pvalue > 1e-3
