@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 _PERIODS = (20, 100, 2)  # in the order in which a failure is best told
 _COMMON_RATES = (0.2, 0.5)
-_BOOTSTRAP_DRAWS, _POSTERIOR_DRAWS = 80, 400
+_DRAWS = 300
 _DESIGN_PERIOD = 100
 # A level that is off by this many GEV scales is passed 1.4 times too often or too seldom.
 _SHIFT_THAT_MATTERS = 0.35
@@ -144,12 +144,16 @@ def measure_feedback(fit: Fit) -> Feedback | None:
     if not surfaces.size:
         return None
     bootstrap, rng = MarginBootstrap(surfaces, fit.rounding), np.random.default_rng(0)
-    positions, hypers = zip(*(bootstrap.draw(rng) for _ in range(_BOOTSTRAP_DRAWS)), strict=True)
-    variables = xr.Dataset(surfaces.variables(np.array([positions]), np.array([hypers])))
-    independent = _mean_levels(fit, variables.isel(chain=0, drop=True).rename(draw="sample"))
-    joint = _mean_levels(fit, select_draws(fit, _POSTERIOR_DRAWS))
-    spread = max(independent.std(ddof=1), joint.std())
-    return Feedback(float(np.median(joint)), float(np.median(independent)), float(spread))
+    positions, hypers = zip(*(bootstrap.draw(rng) for _ in range(_DRAWS)), strict=True)
+    variables = surfaces.variables(
+        np.array([[bootstrap.centre, *positions]]), np.array([[hypers[0], *hypers]])
+    )
+    draws = xr.Dataset(variables).isel(chain=0, drop=True).rename(draw="sample")
+    estimate, *resampled = _mean_levels(fit, draws)
+    joint = _mean_levels(fit, select_draws(fit, _DRAWS))
+    # Quartiles, since a level's long upper tail would inflate an sd and hide a bent fit.
+    spread = max(stats.iqr(levels, scale="normal") for levels in (resampled, joint))
+    return Feedback(float(np.median(joint)), float(estimate), float(spread))
 
 
 def _mean_levels(fit: Fit, draws: xr.Dataset) -> Floats:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from spatialmax.results.fit import Fit
 
 EXPONENT_ERROR_LIMIT = 0.1
-INNER_MEMORY_LIMIT = 0.15
+_INNER_MEMORY_CAUTION, _INNER_MEMORY_LIMIT = 0.25, 0.4
 _MOST_ATOMS = 1 << 18
 _DIVERGENT_SHARE_LIMIT = 0.01
 
@@ -96,12 +96,12 @@ def _transition_verdicts(fit: Fit, details: dict[str, float]) -> list[tuple[Stat
         message += f"{advice}." if serious else f"to be sure, {advice}."
         verdicts.append(("fail" if serious else "caution", message))
     memory = fit.info.get("inner_memory")
-    if memory is not None and memory > INNER_MEMORY_LIMIT:
+    if memory is not None and memory > _INNER_MEMORY_CAUTION:
         verdicts.append(
             (
-                "fail" if memory > 2 * INNER_MEMORY_LIMIT else "caution",
+                "fail" if memory > _INNER_MEMORY_LIMIT else "caution",
                 f"Each dependence draw remembers the one before (autocorrelation {memory:.2f}; it "
-                f"should be under {INNER_MEMORY_LIMIT}), so the dependence intervals may be too "
+                f"should be under {_INNER_MEMORY_CAUTION}), so its intervals may be too "
                 "narrow, though the return levels are not touched: fit again with a longer warm-up "
                 "or fewer dependence sites.",
             )

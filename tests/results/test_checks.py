@@ -72,9 +72,9 @@ def test_an_inaccurate_exponent_fails_and_names_more_atoms(joint_fit):
 @pytest.mark.parametrize(
     ("name", "factor", "way", "hazard"),
     [
-        ("joint_fit", 2.0, "high", "overstates"),
+        ("joint_fit", 3.0, "high", "overstates"),
         ("joint_fit", 0.3, "low", "understates"),
-        ("minima_fit", 2.0, "low", "overstates"),
+        ("minima_fit", 3.0, "low", "overstates"),
         ("minima_fit", 0.3, "high", "understates"),
     ],
 )
@@ -83,6 +83,22 @@ def test_bent_margins_fail_and_say_which_way(request, name, factor, way, hazard)
     assert finding.status == "fail" and "--method cut" in finding.message
     assert finding.message.startswith(f"The return levels are too {way}")
     assert hazard in finding.message
+
+
+def test_a_bend_near_the_error_of_a_short_record_is_a_caution(joint_fit):
+    finding = with_wider_scale(joint_fit, 2.0).check()["margins"]
+    details = finding.details
+    assert 2 < details["error"] / details["standard_error"] < 2.8
+    assert finding.status == "caution" and "may be too high" in finding.message
+
+
+def test_joint_fits_of_the_right_model_seldom_fail():
+    failures = 0
+    for seed in range(20):
+        data = simulate_stations(sites=10, seed=seed, dependence=sm.Logistic(0.4, 10))
+        fit = quick_fit(data, sm.Logistic(), MARGINS, chains=1, warmup=60, draws=100, seed=seed)
+        failures += not fit.check()["margins"].ok
+    assert failures <= 2
 
 
 def test_the_reported_share_is_a_plain_count(joint_fit):
