@@ -1,5 +1,6 @@
 """Spatial processes: a family turns the distances between sites into a Gaussian form."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -16,7 +17,7 @@ from spatialmax.dependence.madogram import empirical_coefficients
 from spatialmax.dependence.model import Model
 from spatialmax.dependence.protocol import GaussianForm
 from spatialmax.dependence.specification import Parameter
-from spatialmax.dependence.straightening import Straightened
+from spatialmax.dependence.straightening import straightened
 from spatialmax.errors import InputError
 from spatialmax.parameters import Setting, is_fixed
 
@@ -82,9 +83,12 @@ class BoundProcess(BoundModel):
         if jointly:
             del settings["ratio"], settings["angle"]
         typical = float(np.median(apart)) if len(apart) else 1.0
+        # The likelihood leans on near pairs, so it knows the family best at a shorter distance.
+        nearest = np.where(square := squareform(self._distances), square, np.inf).min(axis=1)
+        pivot = math.sqrt(typical * min(float(np.median(nearest)), typical))
         scalars, fixed = split_settings(process._parameters(), settings, typical)
         sites, anisotropy = len(positions), [Anisotropy()] if jointly else []
-        straight = Straightened(scalars, fixed, sites, typical, self._family.starts_as_power)
+        straight = straightened(scalars, fixed, self._family, sites, pivot)
         super().__init__(sites, [straight, *anisotropy] if scalars else anisotropy, fixed)
         self._plain = BoundModel(sites, [*scalars, *anisotropy], fixed)
 

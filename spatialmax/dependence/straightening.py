@@ -1,23 +1,25 @@
 """Coordinates in which the posterior of a process is nearly normal. The priors are unchanged.
 
 Data pin down nugget + (distance / range)^smoothness, times df or the sill if there is one. In
-logs of the parameters that ridge is curved, and the sampler crawls along it. So the coordinates
-are smoothness · log(range / typical distance), and the nugget times that factor, taken linearly.
+logs of the parameters that ridge is curved, and the sampler crawls along it.
 """
 
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from spatialmax.arrays import Floats
+from spatialmax.dependence.family import Family
 from spatialmax.dependence.free import Free, Scalar, Values
 from spatialmax.parameters import Prior
 
-# With few sites the priors matter more than the ridge, so both changes set in more gently.
+# With few sites the priors matter more than the ridge, so the changes set in more gently.
 _KNEE_TIMES_SITES = 0.5  # below the knee the nugget's coordinate is logarithmic
 _LEAST_SMOOTHNESS_TIMES_SITES = 2.0
 _NUGGET_UNIT = 0.1
+_SHAPE = ("range", "smoothness", "nugget")
 
 
 class _Bend(NamedTuple):
@@ -29,40 +31,36 @@ class _Bend(NamedTuple):
     gradient: Floats
 
 
-class Straightened(Free):
-    """All the scalars of a process. ``power`` says that its curve starts as h^smoothness."""
+def straightened(
+    scalars: list[Scalar], fixed: Values, family: Family, sites: int, typical: float
+) -> Free:
+    """A process's free scalars; the data know its family best at the ``typical`` distance."""
+    priors, declared = {each.prior.name: each.prior for each in scalars}, family.parameters
+    unrestricted = all(
+        name in priors and (priors[name].lower, priors[name].upper) == declared[name][:2]
+        for name in _SHAPE
+    )
+    if family.starts_as_power and unrestricted:
+        return _LevelAndSlope(scalars, sites, typical)
+    return _OneByOne(scalars, fixed, sites, typical if family.starts_as_power else None)
 
-    def __init__(
-        self, scalars: list[Scalar], fixed: Values, sites: int, typical: float, power: bool
-    ) -> None:
-        self.size, self._scalars, self._fixed = len(scalars), scalars, fixed
+
+class _Bent(Free):
+    """Scalars whose own positions are a function of this position."""
+
+    def __init__(self, scalars: list[Scalar], sites: int) -> None:
+        self.size, self._scalars = len(scalars), scalars
         self._index = {scalar.prior.name: number for number, scalar in enumerate(scalars)}
-        self._factor = next((n for n in ("df", "sill") if n in fixed or n in self._index), None)
         self._knee = _KNEE_TIMES_SITES / sites
         self._rate = max(1.0, _NUGGET_UNIT / self._knee)
-        self._least_smoothness = _LEAST_SMOOTHNESS_TIMES_SITES / sites
-        self._pivot = None
-        if power and {"range", "smoothness"} <= self._index.keys():
-            pivot = scalars[self._index["range"]].position({"range": typical})
-            self._pivot = max(-4.0, min(pivot, 4.0))
+        self._last: tuple[list[float], _Bend] | None = None
 
     def values(self, position: Floats) -> dict[str, Any]:
         pairs = zip(self._scalars, self._bend(position).plain, strict=True)
         return {scalar.prior.name: scalar.constrain(plain)[0] for scalar, plain in pairs}
 
     def position(self, values: Values) -> Floats:
-        position = np.array([scalar.position(values) for scalar in self._scalars])
-        if self._pivot is not None:
-            stretch = math.hypot(values["smoothness"], self._least_smoothness)
-            position[self._index["range"]] -= self._pivot
-            position[self._index["range"]] *= stretch
-        if (own := self._index.get("nugget")) is not None:
-            scalar, width = self._scalars[own], self._nugget_width()
-            line = scalar.centre + scalar.scale * position[own]
-            excess = width * np.logaddexp(0, line) if width else math.exp(line)
-            soft = excess * self._nugget_factor(position)[0] / self._knee
-            position[own] = _softplus_inverse(soft) / self._rate
-        return position
+        return np.array([scalar.position(values) for scalar in self._scalars])
 
     def log_prior(self, position: Floats) -> tuple[float, Floats]:
         bend = self._bend(position)
@@ -79,8 +77,118 @@ class Straightened(Free):
         return {scalar.prior.name: scalar.prior for scalar in self._scalars}
 
     def _bend(self, position: Floats) -> _Bend:
-        bend = _Bend(np.array(position, float), np.eye(self.size), 0.0, np.zeros(self.size))
-        return bend._replace(log_determinant=self._bend_range(bend) + self._bend_nugget(bend))
+        """A leapfrog step asks several times for one position, so the last answer is kept."""
+        key, last = position.tolist(), self._last
+        if last is None or last[0] != key:
+            bend = _Bend(np.array(key, float), np.eye(self.size), 0.0, np.zeros(self.size))
+            last = self._last = key, bend._replace(log_determinant=self._fill(bend))
+        return last[1]
+
+    def _fill(self, bend: _Bend) -> float:
+        """Change the identity into this map, in place; returns the log determinant."""
+        raise NotImplementedError
+
+    def _soften(self, position: float) -> tuple[float, float]:
+        """knee · softplus(rate · position), which is linear above the knee, and the sigmoid."""
+        argument = max(self._rate * float(position), -300.0)
+        soft = max(argument, 0.0) + math.log1p(math.exp(-abs(argument)))
+        return self._knee * soft, math.exp(argument - soft)
+
+    def _harden(self, soft: float) -> float:
+        return _softplus_inverse(soft / self._knee) / self._rate
+
+
+class _LevelAndSlope(_Bent):
+    """For range, smoothness α and nugget n, all free: what the data see at the typical distance.
+
+    With g = (typical / range)^α there, the level is G = n + g and its slope in log distance is
+    e = α g / G. The position is log G, logit(e / 2), and the soft y in α = 2 − (2 − e) exp(−y).
+    For a correlation n is −log(1 − nugget), so that G = −log ρ.
+    """
+
+    def __init__(self, scalars: list[Scalar], sites: int, typical: float) -> None:
+        super().__init__(scalars, sites)
+        self._own = [self._index[name] for name in _SHAPE]
+        self._centres = np.array([scalars[number].centre for number in self._own])
+        self._scales = np.array([scalars[number].scale for number in self._own])
+        self._log_typical = math.log(typical)
+        self._correlation = math.isfinite(scalars[self._own[2]].prior.upper)
+
+    def position(self, values: Values) -> Floats:
+        position = super().position(values)
+        log_range, logit, line = self._centres + self._scales * position[self._own]
+        smoothness, rest = 2 * special.expit(logit), 2 * special.expit(-logit)
+        log_power = smoothness * (self._log_typical - log_range)
+        log_nugget = math.log(np.logaddexp(0, line)) if self._correlation else line
+        log_level = np.logaddexp(log_power, log_nugget)
+        excess = smoothness * math.exp(log_nugget - log_level)
+        log_odds = math.log(smoothness / (rest + excess)) + log_power - log_level
+        position[self._own] = log_level, log_odds, self._harden(math.log1p(excess / rest))
+        return position
+
+    def _fill(self, bend: _Bend) -> float:
+        log_level, log_odds = np.clip(bend.plain[self._own[:2]], -200, 200)
+        slope, rest = 2 * special.expit(log_odds), 2 * special.expit(-log_odds)
+        soft, sigmoid = self._soften(bend.plain[self._own[2]])
+        left, taken = math.exp(-soft), -math.expm1(-soft)
+        smoothness = slope + rest * taken
+        log_power = log_level + math.log(slope / smoothness)
+        log_nugget = log_level + math.log(rest * taken / smoothness)
+        line, steepness, turn = _nugget_line(math.exp(log_nugget), self._correlation)
+
+        # Each by_ is a gradient in the three coordinates; all but by_soft are of a logarithm.
+        by_soft = np.array([0, 0, self._knee * self._rate * sigmoid])
+        by_rest = np.array([0, -slope / 2, 0])
+        by_smoothness = (by_soft - by_rest) * (rest * left / smoothness)
+        by_taken = by_soft * (left / taken)
+        by_power = np.array([1, rest / 2, 0]) - by_smoothness
+        by_nugget = np.array([1, 0, 0]) + by_rest + by_taken - by_smoothness
+        lines = self._log_typical - log_power / smoothness, math.log(smoothness / rest) + soft, line
+        rows = [
+            (log_power * by_smoothness - by_power) / smoothness,
+            by_smoothness - by_rest + by_soft,
+            steepness * by_nugget,
+        ]
+        bend.plain[self._own] = (lines - self._centres) / self._scales
+        bend.jacobian[np.ix_(self._own, self._own)] = rows / self._scales[:, None]
+        bend.gradient[self._own] = turn * by_nugget - by_taken - by_smoothness
+        bend.gradient[self._own[2]] += self._rate * (1 - sigmoid)
+        return math.log(sigmoid * steepness / (taken * smoothness))
+
+
+class _OneByOne(_Bent):
+    """smoothness · log(range / typical), if given a typical distance; and a soft nugget · factor.
+
+    The factor is df or the sill.
+    """
+
+    def __init__(
+        self, scalars: list[Scalar], fixed: Values, sites: int, typical: float | None
+    ) -> None:
+        super().__init__(scalars, sites)
+        self._fixed = fixed
+        self._factor = next((n for n in ("df", "sill") if n in fixed or n in self._index), None)
+        self._least_smoothness = _LEAST_SMOOTHNESS_TIMES_SITES / sites
+        self._pivot = None
+        if typical and {"range", "smoothness"} <= self._index.keys():
+            pivot = scalars[self._index["range"]].position({"range": typical})
+            self._pivot = max(-4.0, min(pivot, 4.0))
+
+    def position(self, values: Values) -> Floats:
+        position = super().position(values)
+        if self._pivot is not None:
+            stretch = math.hypot(values["smoothness"], self._least_smoothness)
+            position[self._index["range"]] -= self._pivot
+            position[self._index["range"]] *= stretch
+        if (own := self._index.get("nugget")) is not None:
+            scalar, width = self._scalars[own], self._nugget_width()
+            line = scalar.centre + scalar.scale * position[own]
+            excess = width * np.logaddexp(0, line) if width else math.exp(line)
+            position[own] = self._harden(excess * self._nugget_factor(position)[0])
+        return position
+
+    def _fill(self, bend: _Bend) -> float:
+        return self._bend_range(bend) + self._bend_nugget(bend)
 
     def _bend_range(self, bend: _Bend) -> float:
         if self._pivot is None:
@@ -95,7 +203,7 @@ class Straightened(Free):
         return -math.log(stretch)
 
     def _bend_nugget(self, bend: _Bend) -> float:
-        """The nugget exceeds its lower bound by y = knee · softplus(rate · position) / factor.
+        """The nugget exceeds its lower bound by y, the softened position over the factor.
 
         Under an upper bound it does so by width · (1 − exp(−y / width)), which starts alike.
         """
@@ -103,16 +211,9 @@ class Straightened(Free):
             return 0.0
         scalar, width = self._scalars[own], self._nugget_width()
         factor, factor_growth = self._nugget_factor(bend.plain)
-        argument = max(self._rate * float(bend.plain[own]), -300.0)
-        soft = max(argument, 0.0) + math.log1p(math.exp(-abs(argument)))
-        sigmoid = math.exp(argument - soft)
-        excess = max(self._knee * soft / factor / (width or 1.0), 1e-300)
-        # The prior's line, its derivative in log y, and that of the log of this.
-        line, slope, turn = math.log(excess), 1.0, 0.0
-        if width:
-            line, slope = _softplus_inverse(excess), -excess / math.expm1(-excess)
-            turn = 1 - slope * math.exp(-excess)
-        growth = self._rate * sigmoid / soft
+        soft, sigmoid = self._soften(bend.plain[own])
+        line, slope, turn = _nugget_line(soft / factor / (width or 1.0), bool(width))
+        growth = self._knee * self._rate * sigmoid / soft
         bend.plain[own] = (line - scalar.centre) / scalar.scale
         bend.jacobian[own, own] = slope * growth / scalar.scale
         bend.gradient[own] += (turn - 1) * growth + self._rate * (1 - sigmoid)
@@ -134,6 +235,18 @@ class Straightened(Free):
         number = self._index[self._factor or ""]
         value, slope = self._scalars[number].constrain(position[number])
         return value, slope / value
+
+
+def _nugget_line(excess: float, bounded: bool) -> tuple[float, float, float]:
+    """Where y, or 1 − exp(−y) if bounded, lies on the prior's line.
+
+    Also the derivative of that in log y, and the derivative of the log of this.
+    """
+    excess = max(excess, 1e-300)
+    if not bounded:
+        return math.log(excess), 1.0, 0.0
+    slope = -excess / math.expm1(-excess)
+    return _softplus_inverse(excess), slope, 1 - slope * math.exp(-excess)
 
 
 def _softplus_inverse(value: float) -> float:

@@ -21,6 +21,7 @@ STATED = {
         sm.ExtremalT(sm.PoweredExponential(stats.uniform(5, 300), nugget=stats.uniform(0.1, 0.4))),
         lambda v: stats.lognorm(1, scale=4).logpdf(v[3]),
     ),
+    "schlather": (sm.Schlather(), lambda v: stats.lognorm(2, scale=TYPICAL).logpdf(v[0])),
     "bounded": (
         sm.BrownResnick(sm.Bounded(sm.Matern(range=50))),
         lambda v: stats.lognorm(1).logpdf(v[0]) + stats.lognorm(1.5, scale=2).logpdf(v[2]),
