@@ -36,7 +36,7 @@ _EXPORTS = {
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 
-__all__ = ["plot", *sorted(_HOMES)]  # noqa: F822
+__all__ = ["plot", *sorted(_HOMES)]
 
 
 def __getattr__(name: str) -> Any:

@@ -132,7 +132,9 @@ class Walker:
         state = self.point.state
         if not state.fields:
             return self.point.gradient
-        return self.point.gradient + hamiltonian.field_precision(self.target, state) @ state.position
+        return (
+            self.point.gradient + hamiltonian.field_precision(self.target, state) @ state.position
+        )
 
     def hypers(self) -> Floats:
         return np.array([prior.hyper for prior in self.point.state.fields]).reshape(-1, 3)

@@ -111,7 +111,7 @@ def sweep(
 
 def pack(functions: ExtremalFunctions, reference: GaussianForm, reference_x: Floats) -> Groups:
     """Put the functions in lanes, each with its order of sites as seen at the reference."""
-    count, sites = functions.values.shape
+    count = len(functions.values)
     slots = -(-count // WIDTH) * WIDTH
     values = _into_lanes(functions.values, slots)
     groups = Groups(

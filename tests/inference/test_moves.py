@@ -117,7 +117,9 @@ def test_the_share_of_draws_on_a_spike_is_its_posterior_probability():
     )
     surfaces = replace(NormalSurfaces(means, design), spikes=(spike,))
     walker = warmed_walker(independent_job(surfaces), np.zeros(2), 100)
-    at_zero = np.array([(walker.iterate(), walker.point.state.position[1] == 0)[1] for _ in range(4000)])
+    at_zero = np.array(
+        [(walker.iterate(), walker.point.state.position[1] == 0)[1] for _ in range(4000)]
+    )
     without, with_slope = (
         stats.multivariate_normal.pdf(means, cov=design * variances @ design.T + np.eye(5) / 4)
         for variances in ([9, 0], [9, slab.var()])

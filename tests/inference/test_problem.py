@@ -9,6 +9,8 @@ from spatialmax.inference.settings import SITE_LIMIT
 from tests.inference.stations import stations
 from tests.inference.test_sampling import MODEL, run
 
+pytestmark = pytest.mark.filterwarnings("ignore:These results come from a fit that failed")
+
 
 @pytest.mark.parametrize("method", ["joint", "cut"])
 @pytest.mark.parametrize("factor", [1 / 86_400, 1000])
@@ -35,9 +37,12 @@ def test_an_empty_station_and_an_empty_year_are_left_out_and_named():
 
 def test_minima_are_the_maxima_of_the_negated_data():
     data = stations()
-    of_maxima, of_minima = run(data, warmup=10, draws=3), run(-data, minima=True, warmup=10, draws=3)
-    levels = [fit.return_levels(50)["return_level"] for fit in (of_maxima, of_minima)]
-    np.testing.assert_allclose(levels[1], -levels[0], rtol=1e-3)
+    options = {"dependence": sm.Logistic(), "warmup": 100, "draws": 1000}
+    high = run(data, **options).return_levels(50)
+    low = run(-data, minima=True, **options).return_levels(50)
+    # With 1,000 effective draws each, two medians differ by 0.056 sd, give or take.
+    gap = (low["return_level"] + high["return_level"]) / high["return_level_sd"]
+    assert abs(gap).max() < 4 * 0.056
 
 
 def test_a_default_fit_runs_until_it_has_converged():

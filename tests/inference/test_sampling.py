@@ -115,7 +115,7 @@ def test_a_plain_script_resumes_after_a_kill(tmp_path):
     try:
         while not stored_draws(path, tmp_path / "copy.nc"):
             assert process.poll() is None
-            time.sleep(0.05)
+            time.sleep(0.3)
     finally:
         os.killpg(process.pid, signal.SIGKILL)
         process.wait()
