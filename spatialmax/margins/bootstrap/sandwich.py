@@ -20,10 +20,10 @@ from spatialmax.margins.mode import Mode
 # Leaving a year out in full overshoots where it holds the value nearest the end point.
 _LEVERAGE = 0.75
 # The information of the GEV grows without bound as the shape falls to −½.
-_LOWEST_SHAPE = -0.3
+_SHAPE_RANGE = (-0.3, 1.5)
 _SHAPE_STEP = 0.05
-_SHAPE_SDS = 2.0
-_SMALL_SAMPLE_YEARS = 8.0
+_SHAPE_SDS, _LARGEST_LIFT = 2.0, 0.5
+_SMALL_SAMPLE_YEARS = 12.0  # set by simulation: see examples/cut_margin_coverage.py
 _GUMBEL_GRID = np.linspace(-3.5, 40.0, 300)
 
 
@@ -47,7 +47,7 @@ def year_effects(
     everything = np.ones(design.size, dtype=bool)
     bias = sum(design.nearest_step(n, 2 * variances[n], present, everything) for n in (1, 2))
     # The upper end of an interval lies at a larger shape, where the data would say less.
-    lift = _SHAPE_SDS * np.sqrt(variances[2])
+    lift = min(_SHAPE_SDS * np.sqrt(variances[2]), _LARGEST_LIFT)
     ranked = _rank_shifts(likelihood, mode.coordinates, ranks, prior, lift)
     shifts = np.vstack([ranked, _jackknife_shifts(likelihood, mode, curvature)])
     weight = (1 + _SMALL_SAMPLE_YEARS / design.years) / 2
@@ -113,10 +113,10 @@ def _rank_shifts(
     kinds, kind_of_site = np.unique(np.column_stack([steps, counts]), axis=0, return_inverse=True)
     scores, informations = np.zeros((3, len(kinds), design.years)), np.empty((3, 3, len(kinds)))
     for kind, (step, count) in enumerate(kinds):
-        shape = max(shapes.mean() + step * _SHAPE_STEP + lift, _LOWEST_SHAPE)
-        informations[..., kind] = fisher_information(min(shape, 2.0))
+        shape = np.clip(shapes.mean() + step * _SHAPE_STEP, *_SHAPE_RANGE) + lift
+        informations[..., kind] = fisher_information(shape)
         if count:
-            own = _rank_scores(int(count), min(shape, 2.0), informations[..., kind])
+            own = _rank_scores(int(count), shape, informations[..., kind])
             scores[:, kind, : int(count)] = own
 
     def chunks() -> Iterator[tuple[slice, Expansion]]:

@@ -14,7 +14,7 @@ from spatialmax.margins.gev import GEVParameters
 from spatialmax.margins.surfaces import Surfaces
 
 _SURPRISE, _LOWEST = 4.0, -3.0
-_ROOM_ABOVE, _ROOM_BELOW = 3.0, 1.0  # for values that the fit itself finds surprising
+_ROOM = 1.5  # times the fitted value, for those that the fit itself finds surprising
 _MOST_BOUNDS, _MOST_REFLECTIONS = 60, 25
 _OVERSHOOT = 1e-3
 _SHAPE_DIFFERENCE = 1e-6
@@ -25,8 +25,8 @@ class Support:
         self.surfaces, self.half_step = surfaces, surfaces.sign * (rounding or 0.0) / 2
         mild, extreme = self._ends(centre)
         highest = np.log(np.isfinite(surfaces.observed).sum()) + _SURPRISE
-        self.upper = np.fmax(mild + _ROOM_ABOVE, highest)
-        self.lower = np.fmin(extreme - _ROOM_BELOW, _LOWEST)
+        self.upper = np.fmax(mild * _ROOM, highest)
+        self.lower = np.fmin(extreme * _ROOM, _LOWEST)
 
     def reflect(self, coordinates: Floats, axes: Floats) -> Floats | None:
         """The draw if it is possible, else its mirror image, or None if that is not found.
