@@ -22,6 +22,7 @@ from spatialmax.sites import Frame
 
 DATA = Path(__file__).resolve().parents[1] / "data" / "korea"
 MARGINS = sm.GEV(location="lat + elevation + year + field()")
+_SHORT = {"chains": 1, "warmup": 150, "draws": 50}
 QUANTILES = np.array([0.025, 0.25, 0.5, 0.75, 0.975])
 
 
@@ -62,7 +63,7 @@ def one_fold(data: xr.Dataset, folds: int, draws: int, fold: int) -> pd.DataFram
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sm.SpatialmaxWarning)  # short chains; the one high station
         model, rest = sm.BrownResnick(sm.Power()), data.isel(site=~held)
-        fit = sm.fit(rest, model, MARGINS, method="cut", chains=1, draws=draws // 4, **options)
+        fit = sm.fit(rest, model, MARGINS, method="cut", **_SHORT, **options)
         fields = fit.conditional(data["year"], data.isel(site=held), n=draws, **options)
     drift = np.column_stack([np.ones(len(held)), data["elevation"] / 1000])
     predictions = {
@@ -90,8 +91,8 @@ def one_fold(data: xr.Dataset, folds: int, draws: int, fold: int) -> pd.DataFram
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--folds", type=int, default=6)
-    parser.add_argument("--draws", type=int, default=200, help="conditional fields of each year")
+    parser.add_argument("--folds", type=int, default=4)
+    parser.add_argument("--draws", type=int, default=100, help="conditional fields of each year")
     parser.add_argument("--workers", type=int)
     parser.add_argument("--scheduler")
     arguments = parser.parse_args()

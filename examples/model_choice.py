@@ -1,6 +1,6 @@
 """How often does `compare` pick the model that gave the data?
 
-Twenty sites in a square of 100 km have 40 years from Brown–Resnick, or from a Schlather process
+Twenty sites in a square of 100 km have 30 years from Brown–Resnick, or from a Schlather process
 with about the same extremal coefficients. Both models are fitted, with one GEV for all sites.
 """
 
@@ -14,7 +14,7 @@ import xarray as xr
 import spatialmax as sm
 from spatialmax.inference.parallel import map_tasks
 
-SITES, YEARS = 20, 40
+SITES, YEARS = 20, 30
 TRUTHS = {
     "brown-resnick": sm.BrownResnick(sm.Power(range=55, smoothness=0.7, nugget=0.05)),
     "schlather": sm.Schlather(sm.PoweredExponential(range=60, smoothness=1, nugget=0.05)),
@@ -32,8 +32,8 @@ def replicate(task: tuple[str, int]) -> dict:
     options = {"seed": seed, "workers": 1, "progress": False}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sm.SpatialmaxWarning)  # the chains are short on purpose
-        fits = [sm.fit(data, model, chains=1, warmup=150, draws=150, **options) for model in MODELS]
-        table = sm.compare(fits, draws=50, **options)
+        fits = [sm.fit(data, model, chains=1, warmup=100, draws=60, **options) for model in MODELS]
+        table = sm.compare(fits, draws=30, **options)
     picked, second = table["model"].values[0], table.isel(model=1)
     lead = (-1 if picked == truth else 1) * second["difference"].item()
     return {

@@ -79,7 +79,7 @@ def compare(
     result = _table(list(named), first.data["year"].values, predictions)
     if failed := [name for name, fit in named.items() if not fit.check().ok]:
         _warn(
-            f"The fit of {' and of '.join(failed)} failed its check, which a good rank does not undo.",
+            f"The fit of {' and of '.join(failed)} failed its check, whatever its rank.",
             3,
         )
     result.attrs = {
@@ -192,8 +192,8 @@ def _warn_if_doubtful(names: list[str], elpd: Floats, unreliable: Floats, noise:
     for name, worst in zip(names, noise.max(axis=1), strict=True):
         if worst > _LARGEST_NOISE:
             _warn(
-                f"The log likelihood of {name} is uncertain by {worst:.1f} in one year, so its elpd "
-                "is rougher than stated: lower error=, or compare cut fits on fewer dependence_sites.",
+                f"The log likelihood of {name} is uncertain by {worst:.1f} in one year, so its "
+                "elpd is rougher than stated: lower error=, or use cut fits on fewer sites.",
                 5,
             )
 

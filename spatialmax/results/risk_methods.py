@@ -216,6 +216,7 @@ class RiskMethods:
         and their median ``maxima`` with its interval and sd. They pass through the observed
         values, so at the fit's own stations this fills the gaps. Several years add the dimension
         ``year``. ``given`` maps fitted sites to values that stand in for the year's record.
+        ``covariates`` are set at the places; the stations keep those of their record.
 
         >>> sm.plot.map(fit.conditional(2018, grid, seed=1))  # doctest: +SKIP
         """

@@ -15,9 +15,9 @@ from spatialmax.errors import InputError
 from spatialmax.inference.monte_carlo import Estimate
 from spatialmax.inference.yearly_likelihood import choose_particles, is_exact, log_density
 from spatialmax.margins.gev import GEVParameters
-from spatialmax.results.draws import select_draws, unit_frechet
+from spatialmax.results.draws import select_draws
 from spatialmax.results.export import finish
-from spatialmax.results.risk.posterior import Running, dependence_values, margins_of
+from spatialmax.results.risk.posterior import Running, dependence_values, margins_in, margins_of
 
 if TYPE_CHECKING:
     from spatialmax.results.fit import Fit
@@ -48,11 +48,7 @@ def yearly_log_likelihood(fit: Fit, draws: int, error: float, running: Running) 
 
 def margins_for(fit: Fit, draws: xr.Dataset, data: xr.Dataset) -> GEVParameters:
     """Over (sample, year, dependence site), for any years at the fit's sites."""
-    gev = unit_frechet((1, 1, 1)) if fit._predictor is None else fit._predictor.at_data(draws, data)
-    shape = (draws.sizes["sample"], data.sizes["year"], data.sizes["site"])
-    whole = (np.broadcast_to(each, shape) for each in (gev.location, gev.scale, gev.shape))
-    location, scale, tail = (each[..., fit._dependence_sites] for each in whole)
-    return GEVParameters(location, scale, tail, gev.minima)
+    return margins_in(fit, draws, data, fit._dependence_sites)
 
 
 def score(

@@ -15,6 +15,7 @@ from scipy.spatial import KDTree
 from spatialmax.arrays import Booleans, Floats, Integers
 from spatialmax.errors import InputError, SpatialmaxWarning
 from spatialmax.inference.conditioning import by_extremal_functions, by_inversion
+from spatialmax.margins.gev import GEVParameters
 from spatialmax.results import draws as summaries
 from spatialmax.results.export import finish, warn_if_failed
 from spatialmax.results.risk import posterior, targets
@@ -89,36 +90,48 @@ def conditional(
     conditioner = _Conditioner.of(fit, stations, places)
     warn_if_failed(fit)
 
-    draws, everywhere = posterior.repeated_draws(fit, n), summaries.places_for(fit, None)
-    involved, order = np.unique([*stations, *own[own >= 0]], return_inverse=True)
-    sources = [
-        posterior.surfaces(fit, draws, everywhere.take(involved), each, covariates, running)
-        for each in years
-    ]
-    x = np.stack(
-        [gev.to_gumbel(row[involved]) for gev, row in zip(sources, observed, strict=True)], 1
-    )
-    known = _inside_support(fit, x[..., order[: len(stations)]], stations)
+    draws = posterior.repeated_draws(fit, n)
+    sources = [_station_margins(fit, draws, stations, each, covariates, running) for each in years]
+    x = [gev.to_gumbel(row) for gev, row in zip(sources, observed[:, stations], strict=True)]
+    known = _inside_support(fit, np.stack(x, axis=1), stations)
     items = list(zip(posterior.dependence_values(fit, draws), known, strict=True))
     slow = len(places) * len(years) >= posterior.LARGE
     fields = np.array(running.map(conditioner, items, "Conditioning", slow=slow))
 
-    at_station = np.flatnonzero(own >= 0)
     for row, each in enumerate(years):
         gev = posterior.surfaces(fit, draws, places, each, covariates, running)
         fields[:, row] = gev.from_gumbel(fields[:, row])
         # A station that was too far to be used, or whose value was clipped, still keeps it.
-        here = posterior.margins_of(gev, np.s_[:, at_station])
-        there = posterior.margins_of(sources[row], np.s_[:, order[len(stations) :]])
-        gaps = np.abs(here.return_level(20) - there.return_level(20)) / there.scale
-        kept = at_station[
-            (gaps < _SAME_MARGINS).all(axis=0) & ~np.isnan(observed[row, own[at_station]])
-        ]
-        fields[:, row, kept] = observed[row, own[kept]]
+        seen = np.flatnonzero((own >= 0) & ~np.isnan(observed[row, own]))
+        if len(seen):
+            there = _station_margins(fit, draws, own[seen], each, covariates, running)
+            gaps = np.abs(gev.return_level(20)[:, seen] - there.return_level(20)) / there.scale
+            kept = seen[(gaps < _SAME_MARGINS).all(axis=0)]
+            fields[:, row, kept] = observed[row, own[kept]]
 
     result = _wrap(fit, places, fields, years if np.ndim(year) else None, probability)
     result = finish(fit, result, places, None if np.ndim(year) else years[0], "Conditional fields")
     return result.assign_attrs(given_sites=np.int32(len(stations)), seed=running.seed)
+
+
+def _station_margins(
+    fit: Fit,
+    draws: xr.Dataset,
+    stations: Integers,
+    year: float,
+    covariates: Mapping[str, Any] | None,
+    running: posterior.Running,
+) -> GEVParameters:
+    """Over (sample, station). Set covariates replace only those that the record lacks."""
+    rows = np.flatnonzero(np.abs(fit.data["year"].values - year) < 1e-6)
+    if len(rows):
+        recorded = posterior.margins_in(fit, draws, fit.data.isel(year=rows), stations)
+        return posterior.margins_of(recorded, np.s_[:, 0])
+    lacking = {
+        name: value for name, value in (covariates or {}).items() if "year" in fit.data[name].dims
+    }
+    places = summaries.places_for(fit, None).take(stations)
+    return posterior.surfaces(fit, draws, places, year, lacking, running)
 
 
 def _checked_years(fit: Fit, year: Any) -> list[float]:

@@ -83,7 +83,8 @@ class Question:
             return f"{side} their own return levels"
         if np.ptp(self.thresholds):
             return f"{side} their thresholds"
-        return f"{side} {self.thresholds[0]:g} {self.fit.data['maxima'].attrs.get('units', '')}".strip()
+        units = self.fit.data["maxima"].attrs.get("units", "")
+        return f"{side} {self.thresholds[0]:g} {units}".strip()
 
 
 def joint_exceedance(question: Question, at_least: Any, **options: Any) -> xr.Dataset:

@@ -12,11 +12,17 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from spatialmax.arrays import Floats
+from spatialmax.arrays import Floats, Integers
 from spatialmax.errors import InputError, SpatialmaxWarning
 from spatialmax.inference.parallel import map_tasks
 from spatialmax.margins.gev import GEVParameters
-from spatialmax.results.draws import has_short_blocks, margins_at, select_draws, summarise
+from spatialmax.results.draws import (
+    has_short_blocks,
+    margins_at,
+    select_draws,
+    summarise,
+    unit_frechet,
+)
 from spatialmax.results.levels import Request, warn_of_extrapolation
 from spatialmax.sites import Places
 
@@ -133,6 +139,15 @@ def surfaces(
     return margins_at(
         fit, draws, places, year, running.generator(), joint=True, covariates=covariates
     )
+
+
+def margins_in(fit: Fit, draws: xr.Dataset, data: xr.Dataset, sites: Integers) -> GEVParameters:
+    """Over (sample, year, these sites), for any years of data at the fit's own sites."""
+    gev = unit_frechet((1, 1, 1)) if fit._predictor is None else fit._predictor.at_data(draws, data)
+    shape = (draws.sizes["sample"], data.sizes["year"], data.sizes["site"])
+    whole = (np.broadcast_to(each, shape) for each in (gev.location, gev.scale, gev.shape))
+    location, scale, tail = (each[..., sites] for each in whole)
+    return GEVParameters(location, scale, tail, gev.minima)
 
 
 def margins_of(gev: GEVParameters, index: Any) -> GEVParameters:

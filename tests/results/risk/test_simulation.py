@@ -96,3 +96,16 @@ def test_bad_requests_are_refused(joint_fit, logistic_fit, grid):
     }.items():
         with pytest.raises(sm.InputError, match=message):
             request()
+
+
+def test_a_covariate_that_is_set_moves_the_places_and_not_the_stations(cut_fit):
+    common = {"year": 2010, "n": 3, "seed": 1}
+    carried = cut_fit.conditional(at=NEW | {"elevation": 200.0}, **common)
+    set_here = cut_fit.conditional(at=NEW, covariates={"elevation": 200.0}, **common)
+    xr.testing.assert_allclose(carried["maxima_draws"], set_here["maxima_draws"])
+
+
+def test_a_year_after_the_record_is_conditioned_on_given_values(joint_fit):
+    with pytest.warns(sm.SpatialmaxWarning, match="extrapolated"):
+        found = joint_fit.conditional(2022, given={"S1": 35.5}, n=3, seed=1)
+    assert (found["maxima_sd"] > 1e-9).values.tolist() == [True, False, True, True, True, True]
