@@ -148,7 +148,8 @@ def _as_table(levels: "xr.Dataset") -> "pd.DataFrame":
     from spatialmax.io.export import to_dataframe
 
     summaries = levels.drop_dims("sample", errors="ignore")
-    notes = ("year", "interval_kind", "interval_probability", "method", "check_passed")
+    names = "year", "covariates", "interval_kind", "interval_probability", "method", "check_passed"
+    notes = {name: levels.attrs[name] for name in names if name in levels.attrs}
     table = to_dataframe(summaries).dropna(subset="return_level")
     units = levels["return_level"].attrs.get("units", "")
-    return table.assign(units=units, **{name: levels.attrs[name] for name in notes})
+    return table.assign(units=units, **notes)

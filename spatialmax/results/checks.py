@@ -40,6 +40,8 @@ def run_checks(fit: Fit) -> Check:
 
 def check_convergence(fit: Fit) -> Finding:
     table = fit._convergence.dropna(how="all")
+    if table.empty and _is_fixed(fit):
+        return Finding("convergence", "pass", "Every parameter is fixed, so nothing was sampled.")
     if table.empty or table[["ess_bulk", "ess_tail"]].isna().all().any():
         return Finding(
             "convergence",
@@ -65,6 +67,12 @@ def check_convergence(fit: Fit) -> Finding:
     verdicts = [_chain_verdict(fit, faults, details), *_transition_verdicts(fit, details)]
     status = max((status for status, _ in verdicts), key=["pass", "caution", "fail"].index)
     return Finding("convergence", status, " ".join(text for _, text in verdicts), details)
+
+
+def _is_fixed(fit: Fit) -> bool:
+    if fit._model.size:
+        return False
+    return not fit.margins.bind(fit.data, fit._positions, minima=fit.minima).size
 
 
 def _chain_verdict(fit: Fit, faults: list[str], details: dict[str, float]) -> tuple[Status, str]:

@@ -64,8 +64,12 @@ def covariate_names(fit: Fit) -> list[str]:
     return list(dict.fromkeys([*fit._predictor.site_covariates, *fit._predictor.year_covariates]))
 
 
+def yearly_covariates(fit: Fit) -> list[str]:
+    return [name for name in covariate_names(fit) if "year" in fit.data[name].dims]
+
+
 def varies_by_year(fit: Fit) -> bool:
-    return any("year" in fit.data[name].dims for name in covariate_names(fit))
+    return bool(yearly_covariates(fit))
 
 
 def has_short_blocks(fit: Fit) -> bool:

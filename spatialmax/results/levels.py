@@ -137,13 +137,13 @@ def predict(
     _summarise_into(summaries, request, evaluator, workers, scheduler, progress)
     kept = _kept_draws(request, evaluator, quantities) if request.keep_draws else None
     title = "GEV parameters" if parameters else "Return levels"
-    result = finish(
-        fit, _wrap(request, evaluator, summaries, kept), request.places, request.year, title
-    )
+    result = _wrap(request, evaluator, summaries, kept)
+    result = finish(fit, result, request.places, _stated_year(request), title)
     return result.assign_attrs(
         draws=np.int32(request.draws.sizes["sample"]),
         **posterior.interval_attributes(request.probability),
-        **_time_attributes(request),
+        comment=_comment(request),
+        **({"covariates": _settings_text(request)} if request.covariates else {}),
     )
 
 
@@ -263,6 +263,8 @@ def _wrap(
     for name, row in rows.items():
         leading = {"period": evaluator.periods} if name == "return_level" else {}
         attributes = _attributes(request.fit, name)
+        if request.covariates:  # a map takes its title from this
+            attributes["long_name"] += f" at {_settings_text(request)}"
         described = posterior.describe(name, attributes, request.probability)
         for statistic, (key, description) in enumerate(described.items()):
             variables[key] = wrap(summaries[row, statistic], leading).assign_attrs(description)
@@ -298,13 +300,24 @@ def _attributes(fit: Fit, name: str) -> dict[str, str]:
     return attributes
 
 
-def _time_attributes(request: Request) -> dict[str, str]:
+def _stated_year(request: Request) -> float | None:
+    """None where the user has set every covariate through which the year acts."""
+    names = posterior.yearly_covariates(request.fit)
+    return None if names and set(names) <= set(request.covariates) else request.year
+
+
+def _settings_text(request: Request) -> str:
+    return ", ".join(f"{name} = {value}" for name, value in request.covariates.items())
+
+
+def _comment(request: Request) -> str:
     """Which climate the results stand for, in words."""
-    fit, year = request.fit, request.year
+    fit, year, given = request.fit, _stated_year(request), _settings_text(request)
+    if year is None:
+        return f"These results are for {given}."
     if not posterior.varies_by_year(fit):
         note = "The fit has no trend: these results hold for every year of the data."
     else:
         last = ", the last year of the data" if year == fit.data["year"].values.max() else ""
         note = f"These results are for the climate of {year:g}{last}."
-    given = "; ".join(f"{name} = {value}" for name, value in request.covariates.items())
-    return {"comment": f"{note} Set everywhere: {given}." if given else note}
+    return f"{note} Set everywhere: {given}." if given else note

@@ -7,9 +7,10 @@ import pytest
 
 import spatialmax as sm
 from spatialmax.margins.gev import GEVParameters
+from spatialmax.results import calibration
 from spatialmax.results.calibration import count_exceedances
 from spatialmax.results.residuals import Residuals
-from tests.networks import MARGINS, quick_fit, simulate_stations
+from tests.networks import MARGINS, TRUTH, quick_fit, simulate_stations
 
 
 def altered(fit, **parts):
@@ -54,6 +55,11 @@ def test_a_handful_of_draws_fails_without_breaking(station_maxima, draws):
     assert "range" in repr(fit)
 
 
+def test_a_model_with_nothing_to_estimate_has_converged(station_maxima):
+    fit = quick_fit(station_maxima, TRUTH, sm.GEV(33, 2, 0))
+    assert fit.check()["convergence"].ok and "Joint fit" in repr(fit)
+
+
 @pytest.mark.parametrize(("share", "status"), [(0, "pass"), (0.005, "caution"), (0.02, "fail")])
 def test_divergences(joint_fit, share, status):
     diverging = joint_fit.sample_stats["draw"] < share * joint_fit.sample_stats.sizes["draw"]
@@ -85,10 +91,14 @@ def test_bent_margins_fail_and_say_which_way(request, name, factor, way, hazard)
     assert hazard in finding.message
 
 
-def test_a_bend_near_the_error_of_a_short_record_is_a_caution(joint_fit):
-    finding = with_wider_scale(joint_fit, 2.0).check()["margins"]
-    details = finding.details
-    assert 2 < details["error"] / details["standard_error"] < 2.8
+def test_a_bend_near_the_error_of_a_short_record_is_a_caution(joint_fit, monkeypatch):
+    before = joint_fit.check()["margins"].details
+    shift = before["independence_level_100"] - before["level_100"] + 2.4 * before["standard_error"]
+    coefficients = joint_fit.posterior["location_coef"].copy()
+    coefficients.loc[{"location_term": "Intercept"}] += shift
+    bent = altered(joint_fit, posterior=joint_fit.posterior.assign(location_coef=coefficients))
+    monkeypatch.setattr(calibration, "_PERIODS", (20,))  # the median would give it away
+    finding = bent.check()["margins"]
     assert finding.status == "caution" and "may be too high" in finding.message
 
 

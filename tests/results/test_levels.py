@@ -129,6 +129,7 @@ def test_a_covariate_by_year_is_looked_up_or_given(station_maxima):
     looked_up = fit.return_levels(20, year=2000)
     given = fit.return_levels(20, covariates={"warming": warming[19]})
     xr.testing.assert_allclose(looked_up, given)
+    assert "year" not in given.attrs and "at warming = 0.237" in given["return_level"].long_name
     with pytest.raises(sm.InputError, match=r"no 'warming' for 2050.*--covariate warming=VALUE"):
         fit.return_levels(20, year=2050)
 

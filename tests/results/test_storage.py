@@ -203,6 +203,20 @@ def test_a_reopened_fit_extends_to_the_draws_of_a_longer_run(station_maxima, met
     xr.testing.assert_identical(extended.posterior, long.posterior)
 
 
+def test_a_file_of_format_1_opens_predicts_and_extends():
+    """Never remake this file: it stands for those that users hold."""
+    fit = sm.open_fit(Path(__file__).with_name("format_1.nc"))
+    place = {"lon": [128.0], "lat": [36.5], "elevation": [200], "land": ["urban"]}
+    levels = fit.return_levels(100, place, year=2010)
+    as_written = [36.787144, 36.052182, 37.747362, 0.465572]
+    np.testing.assert_allclose(levels.to_dataarray().values.ravel(), as_written, rtol=1e-5)
+
+    longer = fit.extend(10, workers=1, progress=False)
+    # The earlier draws are worked out again from the sampler's stored coordinates.
+    xr.testing.assert_allclose(longer.posterior.isel(draw=slice(10)), fit.posterior, rtol=1e-4)
+    assert longer.sample_stats["acceptance_rate"][:, 10:].mean() > 0.3
+
+
 def test_truncated_files_are_refused(saved, tmp_path):
     content, path = saved.read_bytes(), tmp_path / "cut_short.nc"
     for length in 0, 5, 2000, len(content) // 2, len(content) - 1:
