@@ -68,7 +68,7 @@ def autocorrelation(fit: Fit, *, parameters: str | Sequence[str] | None = None) 
         size = fit._convergence.at[label, "ess_bulk"]
         name_panel(axes, label)
         if np.isfinite(size):
-            _remark(axes, f"{int(size):,} effective draws", size < ESS_LIMIT)
+            _remark(axes, f"{size:,.0f} effective draws", size < ESS_LIMIT)
         axes.set(xlim=(0, lags), ylim=(min(-0.2, chains[:, : lags + 1].min()), 1.05))
         axes.set_yticks([0, 0.5, 1])
     layout.label_panels(figure, f"Autocorrelation{note}", "Lag (draws)", "", _chain_legend(fit))

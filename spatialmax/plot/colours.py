@@ -1,6 +1,6 @@
 """Colour scales on which darker always means more extreme."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import matplotlib as mpl
@@ -12,6 +12,7 @@ from spatialmax.arrays import Floats
 from spatialmax.errors import InputError
 from spatialmax.plot.style import unit_sign
 
+_LEAST_SPREAD_RANGE = 0.2  # to each side of the median, as a share of it
 _WATER_UNITS = ("mm", "cm", "in", "kg m-2", "kg/m", "m3")
 
 
@@ -43,6 +44,21 @@ class Scale:
         if isinstance(palette, str) and palette not in mpl.colormaps:
             raise InputError(f"Matplotlib has no colour map '{palette}': try 'viridis'.")
         return cls(limits, mpl.colormaps.get_cmap(palette), extend)
+
+    @classmethod
+    def of_spread(cls, values: Floats) -> "Scale":
+        """A nearly even uncertainty looks even: fine classes would map Monte Carlo noise."""
+        finite = values[np.isfinite(values)]
+        middle = float(np.median(finite)) if finite.size else 0.0
+        least = middle * np.array([1 - _LEAST_SPREAD_RANGE, 1 + _LEAST_SPREAD_RANGE])
+        # Repeated, so that a large grid's bulk cannot leave them out as outliers.
+        return cls.of(np.append(finite, least.repeat(finite.size // 50 + 1)), tint("Purples", 0.22))
+
+    @classmethod
+    def about_zero(cls, values: Floats, palette: Colormap, reach: float) -> "Scale":
+        """The same classes on both sides, out to ``reach`` at least."""
+        limits = cls.of(np.array([-reach, reach]), palette).limits
+        return replace(cls.of(values, palette, (limits[0], limits[-1])), limits=limits)
 
     @property
     def keywords(self) -> dict[str, Any]:

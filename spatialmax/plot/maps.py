@@ -9,7 +9,7 @@ from matplotlib.colors import Colormap
 from matplotlib.figure import Figure
 
 from spatialmax.errors import InputError
-from spatialmax.plot.colours import Scale, palette_for, tint
+from spatialmax.plot.colours import Scale, palette_for
 from spatialmax.plot.layout import finish
 from spatialmax.plot.locating import locate, marks_of
 from spatialmax.plot.scene import Scene, colour_bar, map_figure
@@ -100,7 +100,4 @@ def _scales(
     seen = ~scene.mask.hidden
     levels = np.concatenate([layer.values[seen] for layer in layers if not layer.spread])
     shared = Scale.of(levels, palette, limits)
-    return [
-        Scale.of(layer.values[seen], tint("Purples", 0.22)) if layer.spread else shared
-        for layer in layers
-    ]
+    return [Scale.of_spread(layer.values[seen]) if layer.spread else shared for layer in layers]

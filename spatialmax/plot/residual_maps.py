@@ -41,9 +41,8 @@ def residuals(fit: Fit) -> Figure:
     scene = Scene.of(where, layers[0])
     reach = float(np.quantile(np.abs(offsets), 0.995 if places.is_grid else 1.0)) or 1.0
     palette = mpl.colormaps["RdBu_r"]
-    rounded = Scale.of(np.array([-reach, reach]), palette).limits[-1]
     scales = [
-        Scale.of(layers[0], palette, (-rounded, rounded)),
+        Scale.about_zero(layers[0], palette, reach),
         Scale.of(layers[1], palette.reversed() if fit.minima else palette, (0, 200 / _PERIOD)),
     ]
     side = "below" if fit.minima else "above"

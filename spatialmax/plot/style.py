@@ -1,5 +1,6 @@
 """The look that all pictures share, and users' text made safe to draw."""
 
+import re
 import textwrap
 import unicodedata
 from collections.abc import Callable
@@ -48,10 +49,10 @@ _SETTINGS: dict[Any, Any] = {
     **{f"{axis}tick.major.size": 2.5 for axis in "xy"},
 }
 _UNIT_SIGNS = {
-    **dict.fromkeys(["degc", "deg_c", "celsius", "degree_celsius", "degrees_celsius"], "°C"),
-    **dict.fromkeys(["degf", "deg_f", "fahrenheit", "degree_fahrenheit"], "°F"),
-    **dict.fromkeys(["1", "none", "unknown"], ""),
-    "m s-1": "m/s",
+    r"deg(rees?)?[_ ]?c|(degrees?[_ ])?celsius": "°C",
+    r"deg(rees?)?[_ ]?f|(degrees?[_ ])?fahrenheit": "°F",
+    r"1|none|unknown": "",
+    r"m s-1": "m/s",
 }
 
 _Arguments = ParamSpec("_Arguments")
@@ -111,7 +112,8 @@ def shorten(words: str, length: int) -> str:
 def unit_sign(units: object) -> str:
     """Units as a reader expects them: ``degC`` as °C, and nothing for a pure number."""
     written = str(units or "").strip()
-    return _UNIT_SIGNS.get(written.lower(), written)
+    signs = (sign for known, sign in _UNIT_SIGNS.items() if re.fullmatch(known, written.lower()))
+    return next(signs, written)
 
 
 def with_units(label: str, units: object) -> str:

@@ -51,7 +51,7 @@ def parameters(fit: Fit) -> Table:
             estimate(row["median"], row["lower"], row["upper"], _parameter_spread(row)),
             Cell(_number(row["r_hat"], 3), alarming=row["r_hat"] > R_HAT_LIMIT),
             *(
-                Cell(_number(np.floor(row[name]), 0), alarming=row[name] < ESS_LIMIT)
+                Cell(_number(row[name], 0), alarming=row[name] < ESS_LIMIT)
                 for name in ("ess_bulk", "ess_tail")
             ),
         ]

@@ -20,6 +20,18 @@ def test_an_arrow_shows_values_past_the_bar():
     assert scale.extend == "max"
 
 
+@pytest.mark.parametrize("size", [10, 10_000])
+def test_noise_in_an_even_uncertainty_gets_no_classes_of_its_own(size):
+    widths = np.linspace(4.02, 4.12, size)
+    assert len(set(np.digitize(widths, Scale.of_spread(widths).limits))) == 1
+
+
+def test_classes_about_zero_are_even_and_symmetric():
+    scale = Scale.about_zero(np.array([-0.2, 1.1, 9.0]), palette_for("", "", False), 1.1)
+    np.testing.assert_allclose(scale.limits, np.linspace(-1.2, 1.2, 13), atol=1e-12)
+    assert scale.extend == "max"
+
+
 @pytest.mark.parametrize("value", [0.0, -7.0, 3e-5])
 def test_a_constant_field_gets_classes_about_its_value(value):
     limits = Scale.of(np.full(4, value), "viridis").limits
