@@ -17,8 +17,8 @@ from spatialmax.inference.diagnostics import bulk_ess
 from spatialmax.inference.hamiltonian import Outcome
 from spatialmax.inference.target import HeldMargins
 
-# This leaves about a tenth of the last draw in the next in the slowest direction, less in others.
-_TIMES_PER_DRAW = 1.15
+# This leaves exp(−3) of the last draw in the next, which narrows an interval by at most 5 %.
+_TIMES_PER_DRAW = 1.5
 _FEWEST_STEPS, _MOST_STEPS = 5, 200
 _GUMBEL_RANGE = (-5.0, 20.0)
 
