@@ -1,11 +1,12 @@
 """What warm-up learns: the mass matrix, the step size and the fields' step shapes."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from spatialmax.arrays import Floats
+from spatialmax.dependence.gaussian import pair_coefficients
 from spatialmax.inference.exponent import Tilt
 from spatialmax.inference.hamiltonian import field_precision, mass_matrix, whitening
 from spatialmax.inference.target import Point, Target
@@ -52,9 +53,16 @@ def adapt_step_size(step_size: float, acceptance_rate: float, iteration: int) ->
     return min(step_size * math.exp(gain * (acceptance_rate - TARGET_ACCEPTANCE)), _LARGEST_STEP)
 
 
-def choose_sweeps(sites_a_block: float) -> int:
-    """A block changes a site at a time, so large blocks need more sweeps to be renewed."""
-    return max(2, min(round(0.55 * sites_a_block), 16))
+def choose_sweeps(model: Any, position: Floats, sites_a_block: float) -> int:
+    """A block changes a site at a time, which is slow if it is large or holds a close pair.
+
+    A pair with extremal coefficient θ parts in about a share θ − 1 of the sweeps.
+    """
+    if not model.gaussian:
+        return 0
+    coefficients = pair_coefficients(model.form(position))
+    closest = coefficients[np.triu_indices(len(coefficients), 1)].min(initial=2.0)
+    return max(2, min(round(max(0.55 * sites_a_block, 1 / max(closest - 1, 0.01))), 16))
 
 
 def measure_curvature(

@@ -18,6 +18,7 @@ from spatialmax.inference.parallel import Workers
 
 _PROBES = 40
 _AIM = 0.04  # well below the limit of 0.1, since the warm-up sees little of the posterior's tails
+_COSTLY_ATOMS, _COSTLY_AIM = 8192, 0.06  # from here on V takes most of an iteration
 _AIM_OF_FINER = 0.025
 _DECAY = 0.65  # the error falls about as this power of the number of atoms
 _MOST_ATOMS, _MOST_FINER_ATOMS, _LARGEST_SET = 1 << 16, 1 << 19, 1 << 15
@@ -108,6 +109,7 @@ def calibrate(job: Job, tuning: Tuning, draws: Floats, workers: Workers, *, grow
             tilt_x_gradient=finer.x_gradient - own.x_gradient,
         )
         most = min(_MOST_ATOMS, tuning.finer_atoms // 2)
-        if not grow or tuning.atoms >= most or _spread(job, tuning, positions, finer) <= _AIM:
+        aim = _AIM if tuning.atoms < _COSTLY_ATOMS else _COSTLY_AIM
+        if not grow or tuning.atoms >= most or _spread(job, tuning, positions, finer) <= aim:
             return tuning
         tuning = tuning._replace(atoms=2 * tuning.atoms)

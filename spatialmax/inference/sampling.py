@@ -87,8 +87,9 @@ class Sampler:
             surfaces, rounding = margins.held(bootstrap.centre)
             self.draw = partial(cut.draw, margins)
         self.job = Job(problem.model, surfaces, rounding, int(atom_seed.generate_state(1)[0]))
-        self.settings = replace(settings, warmup=settings.warmup or warmup.default_length(self.job))
-        self.windows = warmup.windows(self.job, self.settings.warmup or 0, settings.chains)
+        length = settings.warmup or warmup.default_length(self.job, settings.method)
+        self.settings = replace(settings, warmup=length)
+        self.windows = warmup.windows(self.job, length, settings.chains)
         self.seconds_a_draw = math.inf
 
     def run(self, start: Snapshot | None, progress: bool) -> Run:

@@ -10,7 +10,7 @@ METHODS = ("joint", "cut")
 SITE_LIMIT = 200
 """The most sites in the full likelihood; the cost of an iteration grows about as their cube."""
 CUT_USES_ALL_UP_TO = 100
-CUT_SUBSET = 40
+CUT_SUBSET = 30
 
 
 def require_count(name: str, value: Any, least: int, *, optional: bool = True) -> None:

@@ -15,7 +15,9 @@ _FIRST_CURVATURE = 1e3
 _FIRST_STEP = 0.4
 
 
-def default_length(job: Job) -> int:
+def default_length(job: Job, method: str) -> int:
+    if method == "cut" and job.model.gaussian:
+        return 500  # its last window sets the length of every inner run, so it must have settled
     return 400 if job.surfaces.fields else 250
 
 
@@ -36,14 +38,15 @@ def windows(job: Job, iterations: int, chains: int) -> list[Window]:
 def first_tuning(job: Job, x: Floats, atoms: int | None) -> Tuning:
     size, fields = job.model.size + job.surfaces.size, len(job.surfaces.fields)
     atoms = (atoms or fewest_atoms(x.shape[1])) if job.model.gaussian else 0
+    reference = job.model.initial(x)
     return Tuning(
         curvature=_FIRST_CURVATURE * np.eye(size),
         pull=np.zeros(size),
         step_size=_FIRST_STEP,
         spreads=adaptation.hyper_spreads(np.empty((0, fields, 3))),
-        reference=job.model.initial(x),
+        reference=reference,
         reference_x=x,
-        sweeps=adaptation.choose_sweeps(x.shape[1] / 4),
+        sweeps=adaptation.choose_sweeps(job.model, reference, x.shape[1] / 4),
         atoms=atoms,
         finer_atoms=8 * atoms,
         tilt_gradient=np.empty(0),
@@ -65,11 +68,12 @@ def pool(job: Job, tuning: Tuning, window: Window, records: list[Record]) -> Tun
         measured = np.concatenate([measured, np.repeat([tuning.curvature], len(measured) // 3, 0)])
     curvature = adaptation.pool_curvature(measured, records[0]["mass"])
     centre, floor = late("position").mean(axis=0), least_precision(job.model.size, len(curvature))
+    sites_a_block = float(np.mean([record["sites_a_block"] for record in records]))
     return tuning._replace(
         curvature=curvature,
         pull=curvature @ centre + floor * centre + late("slope").mean(axis=0),
         spreads=adaptation.hyper_spreads(late("hypers")),
-        sweeps=adaptation.choose_sweeps(float(np.mean([r["sites_a_block"] for r in records]))),
+        sweeps=adaptation.choose_sweeps(job.model, centre[: job.model.size], sites_a_block),
         reference=centre[: job.model.size],
         reference_x=np.mean([record["x"] for record in records], axis=0),
     )
