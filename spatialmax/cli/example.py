@@ -1,5 +1,6 @@
 """``spatialmax example``."""
 
+import os
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 _LOCATION = "lon + lat + elevation + year + field()"
 _SCALE = "lat"
 _PERIODS = (20, 50, 100)
+_MOST_WORKERS = 2  # more would take the example past 1 GB
 _FILES = ("fit.nc", "return_levels.nc", "return_levels.png")
 
 
@@ -37,6 +39,7 @@ def command(out: Path, quiet: bool, **options: Any) -> None:
     fit.nc, return_levels.nc and return_levels.png from one that passes its check.
     """
     _prepare_folder(out)
+    options["workers"] = options["workers"] or min(os.cpu_count() or 1, _MOST_WORKERS)
     fits = {method: _fit(method, progress=not quiet, **options) for method in ("joint", "cut")}
     click.echo(f"{_comparison(fits)}\n")
 

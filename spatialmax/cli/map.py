@@ -6,7 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from spatialmax.cli.options import COUNT, PATH, assignments, require_output, running_options
+from spatialmax.cli.options import (
+    COUNT,
+    PATH,
+    assignments,
+    outputs_option,
+    require_output,
+    running_options,
+)
 from spatialmax.cli.reading import reading_options
 from spatialmax.errors import InputError
 from spatialmax.output import replacing
@@ -42,15 +49,7 @@ grid_reading_options = partial(
     help="The return period; repeat it for several in a .nc or .csv file.",
 )
 @click.option("--year", type=float, metavar="Y", help="[default: the last year of the data]")
-@click.option(
-    "--out",
-    "outputs",
-    type=PATH,
-    multiple=True,
-    required=True,
-    metavar="FILE",
-    help="A .png, .pdf, .svg, .nc or .csv file; may be repeated.",
-)
+@outputs_option("A .png, .pdf, .svg, .nc or .csv file")
 @click.option("--covariate", multiple=True, metavar="NAME=VALUE", help="Set one everywhere.")
 @click.option("--country", metavar="NAME", help="Keep only this country's part of --grid.")
 @click.option("--probability", default=0.95, show_default=True, help="Of the intervals.")

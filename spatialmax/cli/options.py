@@ -25,6 +25,12 @@ def stacked(*options: Callable[..., Any]) -> Callable[..., Any]:
     return add
 
 
+def outputs_option(kinds: str) -> Callable[..., Any]:
+    """``--out``, once or more, which the command gets as ``outputs``."""
+    settings: dict[str, Any] = {"type": PATH, "multiple": True, "required": True, "metavar": "FILE"}
+    return click.option("--out", "outputs", help=f"{kinds}; may be repeated.", **settings)
+
+
 running_options = stacked(
     click.option("--workers", type=COUNT, metavar="N", help="Processes to use."),
     click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."),

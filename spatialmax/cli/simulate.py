@@ -6,7 +6,15 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from spatialmax.cli.map import grid_reading_options, places_from
-from spatialmax.cli.options import COUNT, PATH, SEED, assignments, require_output, running_options
+from spatialmax.cli.options import (
+    COUNT,
+    PATH,
+    SEED,
+    assignments,
+    outputs_option,
+    require_output,
+    running_options,
+)
 from spatialmax.errors import InputError
 from spatialmax.output import replacing
 
@@ -19,15 +27,7 @@ _FIELDS, _PANELS = 100, 6
 
 @click.command("simulate")
 @click.argument("file", metavar="FIT", type=PATH)
-@click.option(
-    "--out",
-    "outputs",
-    type=PATH,
-    multiple=True,
-    required=True,
-    metavar="FILE",
-    help="A .nc or .csv file, or a .png, .pdf or .svg picture; may be repeated.",
-)
+@outputs_option("A .nc or .csv file, or a .png, .pdf or .svg picture")
 @click.option("--grid", type=PATH, metavar="FILE", help="Places.  [default: those of the fit]")
 @click.option("--country", metavar="NAME", help="Keep only this country's part of --grid.")
 @click.option("--region", type=PATH, metavar="FILE", help="Keep only the places in this outline.")

@@ -5,7 +5,9 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from spatialmax.inference.diagnostics import ESS_LIMIT, R_HAT_LIMIT
+import numpy as np
+
+from spatialmax.inference.diagnostics import ESS_LIMIT, R_HAT_LIMIT, flatten
 from spatialmax.results.calibration import check_margins
 from spatialmax.results.findings import Check, Finding, Status
 from spatialmax.results.residuals import (
@@ -19,9 +21,10 @@ if TYPE_CHECKING:
     from spatialmax.results.fit import Fit
 
 EXPONENT_ERROR_LIMIT = 0.1
-_INNER_MEMORY_CAUTION, _INNER_MEMORY_LIMIT = 0.25, 0.4
+_INNER_MEMORY_CAUTION, _INNER_MEMORY_LIMIT = 0.18, 0.35
 _MOST_ATOMS = 1 << 18
 _DIVERGENT_SHARE_LIMIT = 0.01
+_LEAST_ACCEPTANCE = 0.5
 
 
 def run_checks(fit: Fit) -> Check:
@@ -64,7 +67,11 @@ def check_convergence(fit: Fit) -> Finding:
     if details["r_hat"] > R_HAT_LIMIT:
         worst = f"R-hat is {details['r_hat']:.3f} for {table['r_hat'].idxmax()}"
         faults.insert(0, f"{worst} (it should be at most {R_HAT_LIMIT})")
-    verdicts = [_chain_verdict(fit, faults, details), *_transition_verdicts(fit, details)]
+    verdicts = [
+        *_stuck_verdicts(fit),
+        _chain_verdict(fit, faults, details),
+        *_transition_verdicts(fit, details),
+    ]
     status = max((status for status, _ in verdicts), key=["pass", "caution", "fail"].index)
     return Finding("convergence", status, " ".join(text for _, text in verdicts), details)
 
@@ -73,6 +80,21 @@ def _is_fixed(fit: Fit) -> bool:
     if fit._model.size:
         return False
     return not fit.margins.bind(fit.data, fit._positions, minima=fit.minima).size
+
+
+def _stuck_verdicts(fit: Fit) -> list[tuple[Status, str]]:
+    """What R-hat cannot see: fresh margins hide a cut fit's dependence standing still."""
+    model = fit._model
+    free = flatten(fit.posterior[list(model.values(np.zeros(model.size)))])
+    frozen = [name for name, draws in free.items() if (np.ptp(draws, axis=1) == 0).any()]
+    acceptance = float(fit.sample_stats["acceptance_rate"].mean("draw").min())
+    if frozen:
+        fault = f"{frozen[0]} never moved in some chain"
+    elif acceptance < _LEAST_ACCEPTANCE:
+        fault = f"a chain accepted only {100 * acceptance:.0f} % of its steps"
+    else:
+        return []
+    return [("fail", f"The sampler is stuck: {fault}. Fit again with a longer warm-up.")]
 
 
 def _chain_verdict(fit: Fit, faults: list[str], details: dict[str, float]) -> tuple[Status, str]:

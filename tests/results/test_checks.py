@@ -48,6 +48,17 @@ def test_chains_that_disagree_fail(joint_fit):
     assert not finding.ok and "for range (it should be at most 1.01)" in finding.message
 
 
+def test_a_stuck_sampler_fails_though_the_rest_has_mixed(joint_fit):
+    posterior = joint_fit.posterior.assign(nugget=joint_fit.posterior["nugget"] * 0 + 0.1)
+    finding = altered(joint_fit, posterior=posterior).check()["convergence"]
+    assert not finding.ok and "nugget never moved" in finding.message
+
+    stats = joint_fit.sample_stats.copy(deep=True)
+    stats["acceptance_rate"][1] = 0.2
+    finding = altered(joint_fit, sample_stats=stats).check()["convergence"]
+    assert not finding.ok and "only 20 %" in finding.message
+
+
 @pytest.mark.parametrize("draws", [1, 3])
 def test_a_handful_of_draws_fails_without_breaking(station_maxima, draws):
     fit = quick_fit(station_maxima, sm.BrownResnick(), draws=draws, chains=1, warmup=10)
