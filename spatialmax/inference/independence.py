@@ -20,7 +20,7 @@ from spatialmax.margins.bootstrap.sandwich import year_effects
 from spatialmax.margins.bootstrap.support import Support
 from spatialmax.margins.mode import Mode, positive_part
 
-FEWEST_YEARS, FEWEST_TESTED_YEARS = 5, 15
+_FEWEST_YEARS, _FEWEST_TESTED_YEARS = 5, 15
 # The variance of the shape rests on the few most extreme years.
 _YEARS_A_DEGREE_OF_FREEDOM, _FEWEST_DEGREES = 3.0, 3.0
 # Of the variance under independence: it gives full rank with more coordinates than years.
@@ -55,12 +55,11 @@ class MarginBootstrap:
         curvature = positive_part(mode.information.matrix + prior.precision)
         x = surfaces.gumbel_at(mode.coordinates, surfaces.observed)
         shifts, self._bias = year_effects(likelihood, mode, x, curvature, prior.precision)
-        self._scores, self._field_precision = (
-            shifts @ curvature,
-            prior.precision - defaults.precision,
-        )
+        self._scores = shifts @ curvature
+        self._field_precision = prior.precision - defaults.precision
         self._curvature, self._factor = curvature, np.linalg.cholesky(curvature)
         inverse = np.linalg.inv(curvature)
+        # Of the draws at the fields' central hyperparameters, before the user's priors.
         covariance = shifts.T @ shifts + inverse @ prior.precision @ inverse + _FLOOR * inverse
 
         if surfaces.fields:
@@ -80,12 +79,12 @@ class MarginBootstrap:
         if not self.surfaces.size:
             return
         design = self.surfaces.design
-        if design.years < FEWEST_YEARS:
+        if design.years < _FEWEST_YEARS:
             raise InputError(
                 f"A cut fit measures its uncertainty between years and needs at least "
-                f'{FEWEST_YEARS}, not {design.years}: use method="joint".'
+                f'{_FEWEST_YEARS}, not {design.years}: use method="joint".'
             )
-        if design.years < FEWEST_TESTED_YEARS:
+        if design.years < _FEWEST_TESTED_YEARS:
             fault = f"there are only {design.years}"
         elif max(design.year_leverage(parameter) for parameter in range(3)) > _LARGEST_LEVERAGE:
             fault = "a term of the formulas rests on one or two of them"

@@ -21,7 +21,7 @@ from spatialmax.sites.cleaning import listing
 Table = Mapping[str, Any]
 """Covariates as floats or text, in arrays that broadcast together."""
 
-MOST_COLUMNS = 1000
+_MOST_COLUMNS = 1000
 
 
 def as_covariate(name: str, values: Any) -> Any:
@@ -95,9 +95,9 @@ class Columns:
                 spanned |= {rest} if full else set()
             spanned.add(labels)
             count += math.prod(map(len, parts))
-            if count > MOST_COLUMNS:
+            if count > _MOST_COLUMNS:
                 raise InputError(
-                    f"The formula '{self.text}' makes more than {MOST_COLUMNS:,} columns: use "
+                    f"The formula '{self.text}' makes more than {_MOST_COLUMNS:,} columns: use "
                     "fewer categories or interactions."
                 )
             name = term_label(term)

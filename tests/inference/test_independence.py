@@ -30,7 +30,7 @@ def test_the_spread_is_that_of_the_estimates_over_data_sets():
     actual = np.std([list(estimates(bind(margins, data)).values()) for data in sets], axis=0)
     claimed = [[v.std() for v in drawn(margins, data, count=200).values()] for data in sets[:8]]
     ratios = np.mean(claimed, axis=0) / actual
-    assert 0.9 < ratios.min() and ratios.max() < 1.4
+    assert ratios.min() > 0.9 and ratios.max() < 1.4
 
 
 def test_copies_of_a_station_add_no_precision():

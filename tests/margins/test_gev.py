@@ -16,7 +16,7 @@ def test_levels_and_probabilities_match_scipy(shape):
 
 def test_levels_are_continuous_through_shape_zero():
     levels = GEVParameters(30.0, 2.0, np.array([-1e-9, 0, 1e-9])).return_level(1000)
-    assert 0 < np.diff(levels).min() and np.diff(levels).max() < 1e-7
+    assert np.diff(levels).min() > 0 and np.diff(levels).max() < 1e-7
 
 
 def test_minima_are_the_right_way_up():

@@ -19,7 +19,7 @@ from spatialmax.margins.bootstrap.importance import Pool, Proposal
 from spatialmax.margins.coefficients import CoefficientPrior
 from spatialmax.margins.priors import Given
 
-MOST_SPIKES = 6
+_MOST_SPIKES = 6
 _POINTS, _POINTS_A_COEFFICIENT = 4000, 500
 _FEWEST_EFFECTIVE = 100
 _PROPOSAL_DF = 8.0
@@ -69,9 +69,9 @@ def _posterior_pool(
 ) -> Pool:
     """Weighted values of the coefficients, from each choice of which spikes are taken."""
     choices = [(True, False) if prior.spike else (True,) for prior in priors]
-    if math.prod(map(len, choices)) > 2**MOST_SPIKES:
+    if math.prod(map(len, choices)) > 2**_MOST_SPIKES:
         raise InputError(
-            f'A cut fit takes at most {MOST_SPIKES} SpikeAndSlab priors: use method="joint".'
+            f'A cut fit takes at most {_MOST_SPIKES} SpikeAndSlab priors: use method="joint".'
         )
     pools = [_pool(priors, estimate, np.array(on), rng) for on in itertools.product(*choices)]
     pool = Pool(np.vstack([p.points for p in pools]), np.hstack([p.log_weights for p in pools]))
