@@ -19,6 +19,7 @@ from spatialmax.parameters import Prior
 _KNEE_TIMES_SITES = 0.5  # below the knee the nugget's coordinate is logarithmic
 _LEAST_SMOOTHNESS_TIMES_SITES = 2.0
 _NUGGET_UNIT = 0.1
+_TAIL_GROWTH = 4.0  # where the data leave the smoothness open, a linear y has a long tail
 _SHAPE = ("range", "smoothness", "nugget")
 
 
@@ -102,7 +103,8 @@ class _LevelAndSlope(_Bent):
     """For range, smoothness α and nugget n, all free: what the data see at the typical distance.
 
     With g = (typical / range)^α there, the level is G = n + g and its slope in log distance is
-    e = α g / G. The position is log G, logit(e / 2), and the soft y in α = 2 − (2 − e) exp(−y).
+    e = α g / G. The position is log G, logit(e / 2), and log(1 + 4y)/4, softened, where
+    α = 2 − (2 − e) exp(−y).
     For a correlation n is −log(1 − nugget), so that G = −log ρ.
     """
 
@@ -123,37 +125,40 @@ class _LevelAndSlope(_Bent):
         log_level = np.logaddexp(log_power, log_nugget)
         excess = smoothness * math.exp(log_nugget - log_level)
         log_odds = math.log(smoothness / (rest + excess)) + log_power - log_level
-        position[self._own] = log_level, log_odds, self._harden(math.log1p(excess / rest))
+        soft = math.log1p(_TAIL_GROWTH * math.log1p(excess / rest)) / _TAIL_GROWTH
+        position[self._own] = log_level, log_odds, self._harden(soft)
         return position
 
     def _fill(self, bend: _Bend) -> float:
         log_level, log_odds = np.clip(bend.plain[self._own[:2]], -200, 200)
         slope, rest = 2 * special.expit(log_odds), 2 * special.expit(-log_odds)
         soft, sigmoid = self._soften(bend.plain[self._own[2]])
-        left, taken = math.exp(-soft), -math.expm1(-soft)
+        log_growth = min(_TAIL_GROWTH * soft, 30.0)
+        y, soft_slope = math.expm1(log_growth) / _TAIL_GROWTH, self._knee * self._rate * sigmoid
+        left, taken = math.exp(-y), -math.expm1(-y)
         smoothness = slope + rest * taken
         log_power = log_level + math.log(slope / smoothness)
         log_nugget = log_level + math.log(rest * taken / smoothness)
         line, steepness, turn = _nugget_line(math.exp(log_nugget), self._correlation)
 
-        # Each by_ is a gradient in the three coordinates; all but by_soft are of a logarithm.
-        by_soft = np.array([0, 0, self._knee * self._rate * sigmoid])
+        # Each by_ is a gradient in the three coordinates; all but by_y are of a logarithm.
+        by_y = np.array([0, 0, soft_slope * math.exp(log_growth)])
         by_rest = np.array([0, -slope / 2, 0])
-        by_smoothness = (by_soft - by_rest) * (rest * left / smoothness)
-        by_taken = by_soft * (left / taken)
+        by_smoothness = (by_y - by_rest) * (rest * left / smoothness)
+        by_taken = by_y * (left / taken)
         by_power = np.array([1, rest / 2, 0]) - by_smoothness
         by_nugget = np.array([1, 0, 0]) + by_rest + by_taken - by_smoothness
-        lines = self._log_typical - log_power / smoothness, math.log(smoothness / rest) + soft, line
+        lines = self._log_typical - log_power / smoothness, math.log(smoothness / rest) + y, line
         rows = [
             (log_power * by_smoothness - by_power) / smoothness,
-            by_smoothness - by_rest + by_soft,
+            by_smoothness - by_rest + by_y,
             steepness * by_nugget,
         ]
         bend.plain[self._own] = (lines - self._centres) / self._scales
         bend.jacobian[np.ix_(self._own, self._own)] = rows / self._scales[:, None]
         bend.gradient[self._own] = turn * by_nugget - by_taken - by_smoothness
-        bend.gradient[self._own[2]] += self._rate * (1 - sigmoid)
-        return math.log(sigmoid * steepness / (taken * smoothness))
+        bend.gradient[self._own[2]] += self._rate * (1 - sigmoid) + _TAIL_GROWTH * soft_slope
+        return log_growth + math.log(sigmoid * steepness / (taken * smoothness))
 
 
 class _OneByOne(_Bent):
