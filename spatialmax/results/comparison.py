@@ -46,9 +46,9 @@ def compare(
     """Rank fits of the same data by elpd = Σ log p(year | the other years), the best first.
 
     The result is over ``model``. A ``difference`` from the best that is within about two of its
-    ``difference_se`` settles nothing. By default no model is fitted again: the draws are
+    ``difference_se`` settles nothing. By default the posterior draws are
     reweighted to forget each year. Cut fits must then have the same margins, which are held at
-    their posterior mean, so that the dependence alone is judged.
+    their posterior mean while a short chain samples the dependence again: that alone is judged.
 
     Parameters
     ----------

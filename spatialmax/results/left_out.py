@@ -2,25 +2,34 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+import warnings
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 from arviz_stats.base import array_stats
 from scipy import special
 
 from spatialmax.arrays import Floats
-from spatialmax.errors import InputError
+from spatialmax.errors import InputError, SpatialmaxWarning
+from spatialmax.inference import snapshot
 from spatialmax.inference.monte_carlo import Estimate
+from spatialmax.margins import UnitFrechet
 from spatialmax.margins.gev import GEVParameters
 from spatialmax.results import fitting
+from spatialmax.results.checks import check_convergence, check_exponent_error
 from spatialmax.results.draws import select_draws
-from spatialmax.results.risk.posterior import Running
-from spatialmax.results.scores import margins_for, score
+from spatialmax.results.findings import Finding
+from spatialmax.results.risk.posterior import Running, margins_of
+from spatialmax.results.scores import margins_for, on_gumbel_scale, score
 
 if TYPE_CHECKING:
     from spatialmax.results.fit import Fit
 
 _FEWEST_TO_SMOOTH = 30
+_STEPS_A_DRAW = 3
+_LARGEST_R_HAT = 1.1
 
 
 class Predictions(NamedTuple):
@@ -49,11 +58,30 @@ def by_reweighting(
 ) -> Predictions:
     """Weigh the draws by 1/p(year | draw), smoothed (Vehtari, Gelman and Gabry, 2017).
 
-    The ``margins``, if given, stand for those of all draws.
+    With ``margins``, the dependence is sampled again given those. A cut fit's own draws will not
+    do: they carry the margins' uncertainty, and are several times too wide.
     """
-    chosen = select_draws(fit, draws)
+    sampled = _given_margins(fit, margins, draws, running) if margins and fit._model.size else fit
+    chosen = select_draws(sampled, draws)
     margins = margins or margins_for(fit, chosen, fit.data)
-    return reweigh(score(fit, chosen, margins, fit.data, error, running))
+    return reweigh(score(fit, chosen, margins, fit.data, error, running, sampled._model))
+
+
+def _given_margins(fit: Fit, margins: GEVParameters, draws: int, running: Running) -> Fit:
+    """A short fit of the dependence alone, to its sites on the unit Fréchet scale."""
+    maxima = fit.data["maxima"].transpose("year", "site").isel(site=fit._dependence_sites)
+    x = on_gumbel_scale(margins_of(margins, 0), maxima.values, fit.rounding)[0]
+    placing = ("year", "site", *(fit._frame.names if fit._frame else ()))
+    data = xr.DataArray(np.exp(x), {name: maxima[name].variable for name in placing}, maxima.dims)
+    own = _settings(fit)
+    length = min(_STEPS_A_DRAW * draws, fit.info["draws"] * fit.info.get("inner_steps", 1))
+    settings = own | {"method": "joint", "chains": min(own["chains"], 2), "draws": length}
+    options = settings | running._asdict()
+    held = fitting.fit(data, fit.dependence, UnitFrechet(), check=False, **options)
+    r_hat = held._convergence["r_hat"].max()
+    faults = [f"R-hat is {r_hat:.2f}: raise draws=."] if r_hat > _LARGEST_R_HAT else []
+    _warn_of(fit, "with the margins held", faults + _failures(check_exponent_error(held)))
+    return held
 
 
 def reweigh(scores: Estimate) -> Predictions:
@@ -67,13 +95,16 @@ def by_refitting(fit: Fit, folds: int, draws: int, error: float, running: Runnin
     """Fit again without every ``folds``-th year, and score those years."""
     years = fit.data.sizes["year"]
     found = np.empty((len(Predictions._fields), years))
+    faults = []
     for fold in range(folds):
         held = np.arange(years) % folds == fold
         refit, test = _fit_again(fit, ~held, running), fit.data.isel(year=held)
+        faults += _failures(check_convergence(refit), check_exponent_error(refit))
         chosen = select_draws(refit, draws)
         scores = score(refit, chosen, margins_for(refit, chosen, test), test, error, running)
         even = np.full(scores.value.shape, -np.log(len(scores.value)))
         found[:, held] = _average(scores, even, np.full(held.sum(), np.nan))
+    _warn_of(fit, "without some years", faults)
     return Predictions(*found)
 
 
@@ -89,14 +120,31 @@ def _fit_again(fit: Fit, kept: Floats, running: Running) -> Fit:
         data,
         fit.dependence,
         fit.margins,
-        method=fit.method,
         minima=fit.minima,
         rounding=fit.rounding,
         dependence_sites=sites if fit.method == "cut" else None,
         check=False,
-        **{name: fit.info[name] for name in ("chains", "draws", "warmup")},
-        **running._asdict(),
+        **_settings(fit) | running._asdict(),
     )
+
+
+def _settings(fit: Fit) -> dict[str, Any]:
+    """As the user gave them, so that what was left to the sampler is left to it again."""
+    return asdict(snapshot.from_dataset(fit._state).settings)
+
+
+def _failures(*findings: Finding) -> list[str]:
+    return [finding.message for finding in findings if finding.status == "fail"]
+
+
+def _warn_of(fit: Fit, how: str, faults: list[str]) -> None:
+    if faults:
+        warnings.warn(
+            f"The fit of {fit.dependence.name} {how} failed its check, so its score is "
+            f"unreliable. {faults[0]}",
+            SpatialmaxWarning,
+            stacklevel=4,
+        )
 
 
 def _smoothed_weights(log_likelihood: Floats) -> tuple[Floats, float]:

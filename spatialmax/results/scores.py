@@ -58,21 +58,27 @@ def score(
     data: xr.Dataset,
     error: float,
     running: Running,
+    model: Any = None,
 ) -> Estimate:
-    """The log density over (sample, year). ``gev`` has a row for each draw, or one for all."""
+    """The log density over (sample, year). ``gev`` has a row for each draw, or one for all.
+
+    ``model`` is the bound model of the draws, if they are not the fit's own.
+    """
+    model = model or fit._model
     if not (isinstance(error, Real) and 0 < error < math.inf):
         raise InputError(f"error must be a positive number, such as 0.3, not {error!r}.")
     observed = data["maxima"].transpose("year", "site").values[:, fit._dependence_sites]
     scaled = [
-        _to_gumbel(margins_of(gev, row), observed, fit.rounding) for row in range(len(gev.location))
+        on_gumbel_scale(margins_of(gev, row), observed, fit.rounding)
+        for row in range(len(gev.location))
     ]
     values = dependence_values(fit, draws)
     items = [(each, *scaled[row % len(scaled)]) for row, each in enumerate(values)]
-    first = fit._model.distribution(values[0])
+    first = model.distribution(values[0])
     slow, particles = not is_exact(first), np.zeros(len(observed), int)
     if slow:
         particles = choose_particles(first, scaled[0][0], error, running.generator())
-    task = partial(_one_draw, fit._model, particles)
+    task = partial(_one_draw, model, particles)
     found = np.array(running.map(task, items, f"Scoring {fit.dependence.name}", slow=slow))
     return Estimate(found[:, 0], found[:, 1])
 
@@ -84,7 +90,9 @@ def _one_draw(model: Any, particles: Integers, draw: Any, rng: np.random.Generat
     return np.array([found.value + log_jacobian, np.nan_to_num(found.error)])
 
 
-def _to_gumbel(gev: GEVParameters, observed: Floats, step: float | None) -> tuple[Floats, Floats]:
+def on_gumbel_scale(
+    gev: GEVParameters, observed: Floats, step: float | None
+) -> tuple[Floats, Floats]:
     """x, and each year's log Jacobian, which is −inf if a value lies outside the support."""
     with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
         if step is None:

@@ -5,7 +5,7 @@ from scipy import special, stats
 
 import spatialmax as sm
 from spatialmax.inference.monte_carlo import Estimate
-from spatialmax.results.left_out import reweigh
+from spatialmax.results.left_out import central_margins, reweigh
 
 pytestmark = pytest.mark.filterwarnings("ignore:The fit of .* failed its check")
 QUIET = {"workers": 1, "progress": False}
@@ -114,3 +114,22 @@ def test_what_cannot_be_compared_is_refused(joint_fit, cut_fit, minima_fit):
     ]:
         with pytest.raises(sm.InputError, match=message):
             sm.compare(fits, **options)
+
+
+def test_cut_fits_score_as_joint_fits_of_the_data_under_the_held_margins(networks):
+    """With few years and many sites, the cut draws are far wider than those given the margins."""
+    data = networks.simulate_stations(
+        sites=40, years=20, missing=0, dependence=sm.Logistic(0.4, 40)
+    )
+    models = sm.Logistic(), sm.Independence()
+    cut = [networks.quick_fit(data, model, method="cut", draws=100) for model in models]
+    z = np.exp(central_margins(cut[0], 200).to_gumbel(data["maxima"].values)[0])
+    frechet = data.assign(maxima=(("year", "site"), z))
+    held = [networks.quick_fit(frechet, model, sm.UnitFrechet(), draws=300) for model in models]
+    found, expected = (sm.compare(fits, **QUIET)["difference"][1].item() for fits in (cut, held))
+    assert found == pytest.approx(expected, abs=0.6)
+
+
+def test_refits_that_do_not_converge_are_reported(rivals):
+    with pytest.warns(sm.SpatialmaxWarning, match="without some years failed its check"):
+        sm.compare(rivals, folds=2, draws=5, **QUIET)

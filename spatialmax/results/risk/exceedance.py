@@ -57,7 +57,7 @@ class Question:
                 "data's units."
             )
         listed = target_places(fit, at)
-        places = within(fit, listed, region)
+        places = posterior.complete_cells(fit, within(fit, listed, region), covariates)
         require_few(places)
         if threshold is None:
             periods = checked_periods(period)

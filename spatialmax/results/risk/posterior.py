@@ -17,6 +17,7 @@ from spatialmax.errors import InputError, SpatialmaxWarning
 from spatialmax.inference.parallel import map_tasks
 from spatialmax.margins.gev import GEVParameters
 from spatialmax.results.draws import (
+    covariate_names,
     has_short_blocks,
     margins_at,
     select_draws,
@@ -113,18 +114,38 @@ def repeated_draws(fit: Fit, n: int) -> xr.Dataset:
     return draws.isel(sample=np.arange(n) * draws.sizes["sample"] // n)
 
 
+def complete_cells(fit: Fit, places: Places, covariates: Mapping[str, Any] | None) -> Places:
+    """A grid without the cells in which a covariate of the formulas is missing."""
+    carried = set(covariate_names(fit)) & set(places.table) - set(covariates or {})
+    missing = places.table[sorted(carried)].replace([np.inf, -np.inf], np.nan).isna()
+    lacking = missing.any(axis=1).to_numpy()
+    if not places.is_grid or not lacking.any():
+        return places
+    names = " or ".join(missing.columns[missing.any()])
+    if lacking.all():
+        raise InputError(f"No cell has a value of {names}: give places where it is known.")
+    warnings.warn(
+        f"{lacking.sum():,} of the {len(places):,} cells have no {names} and are left out: fill "
+        "it in if they belong to the region.",
+        SpatialmaxWarning,
+        stacklevel=5,
+    )
+    return places.where(~lacking)
+
+
 def with_covariates(
     fit: Fit, places: Places, year: float | None, covariates: Mapping[str, Any] | None
 ) -> tuple[Places, float]:
     """The places whose margins are known, and the year. Warns where they are extrapolated."""
+    places = complete_cells(fit, places, covariates)
     request = Request.of(fit, places, year, covariates, 0.95, 1)
-    if len(request.known) < len(places) and not places.is_grid:
+    if len(request.known) < len(places):
         label = np.delete(places.labels, request.known)[0]
         raise InputError(
             f"Place '{label}' lacks a covariate that the formulas use: give it, or leave it out."
         )
     warn_of_extrapolation(request)
-    return places.where(request.known), request.year
+    return places, request.year
 
 
 def surfaces(

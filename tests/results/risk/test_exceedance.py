@@ -129,3 +129,10 @@ def test_what_cannot_be_resolved_is_not_given_calmly(networks, station_maxima):
 def test_bad_questions_are_refused(joint_fit, arguments, message):
     with pytest.raises(sm.InputError, match=message):
         joint_fit.joint_exceedance(**arguments)
+
+
+@pytest.mark.parametrize("level", [{"period": 20}, {"threshold": 35}])
+def test_cells_that_lack_a_covariate_are_left_out_and_counted(joint_fit, grid, level):
+    gappy = grid.assign(people=grid["elevation"], elevation=grid["elevation"][:, :4])
+    with pytest.warns(sm.SpatialmaxWarning, match="15 of the 35 cells have no elevation"):
+        assert joint_fit.share_exceeding(gappy, shares=0.5, draws=1, **level).places == 20
