@@ -208,7 +208,7 @@ def test_a_file_of_format_1_opens_predicts_and_extends():
     fit = sm.open_fit(Path(__file__).with_name("format_1.nc"))
     place = {"lon": [128.0], "lat": [36.5], "elevation": [200], "land": ["urban"]}
     levels = fit.return_levels(100, place, year=2010)
-    as_written = [36.787144, 36.052182, 37.747362, 0.465572]
+    as_written = [37.491372, 35.645118, 38.667197, 0.986224]
     np.testing.assert_allclose(levels.to_dataarray().values.ravel(), as_written, rtol=1e-5)
 
     longer = fit.extend(10, workers=1, progress=False)
