@@ -25,7 +25,8 @@ def test_the_estimate_matches_the_exact_density_at_eight_sites_within_its_error(
     found = log_density(model, x, np.full(len(x), 1024), rng, replicates=24)
     # The exact density is itself a quadrature, good to 1e-3.
     assert (np.abs(found.value - exact) < 4 * found.error + 1e-3).all()
-    assert np.median(found.error) < 0.02
+    # The Dirichlet filter has fewer particles and no lookahead, so it is the rougher one.
+    assert np.median(found.error) < (0.02 if model.gaussian_form else 0.1)
 
 
 def test_the_pilot_chooses_enough_particles_and_two_replicates_state_their_error():
