@@ -15,7 +15,8 @@ def main() -> None:
     rows = []
     for (theta, sites), cell in draws.groupby(["theta", "sites"]):
         share = ((cell["lower"] <= theta) & (theta <= cell["upper"])).mean()
-        error = np.sqrt(share * (1 - share) / len(cell))
+        shrunk = (share * len(cell) + 2) / (len(cell) + 4)  # so that 100 % has an error too
+        error = np.sqrt(shrunk * (1 - shrunk) / len(cell))
         paper = PAPER[theta][known_margins.SITES.index(sites)]
         figures = study.beside(100 * share, 100 * error, len(cell), paper)
         rows.append({"theta": theta, "sites": sites} | figures)

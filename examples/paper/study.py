@@ -26,7 +26,7 @@ YEARS = 100
 PAPER_REPLICATES = 1500
 VAGUE = stats.norm(0, 10)
 COEFFICIENTS = ("location", "log_scale", "shape")
-_BATCH = 50
+_TURNS = 20
 
 Cell = dict[str, Any]
 Replicate = Callable[..., dict[str, float]]
@@ -60,11 +60,12 @@ def run(
     (chosen.out / name).mkdir(exist_ok=True)
     rows = [pd.read_csv(path).to_dict("records") if path.exists() else [] for path in paths]
     # The cells take turns, so that a run that is stopped has advanced them all.
+    batch = -(-chosen.replicates // _TURNS)
     due = [
         (index, number)
-        for start in range(0, chosen.replicates, _BATCH)
+        for start in range(0, chosen.replicates, batch)
         for index, kept in enumerate(rows)
-        for number in range(max(start, len(kept)), min(start + _BATCH, chosen.replicates))
+        for number in range(max(start, len(kept)), min(start + batch, chosen.replicates))
     ]
     tasks = [
         (cells[index], [chosen.seed, zlib.crc32(f"{name} {labels[index]}".encode()), number])
@@ -74,7 +75,7 @@ def run(
     results = map_tasks(partial(_one, replicate), tasks, description=name, **place) if due else []
     for (index, number), row in zip(due, results, strict=True):
         rows[index].append(row)
-        if (number + 1) % _BATCH == 0 or number + 1 == chosen.replicates:
+        if (number + 1) % batch == 0 or number + 1 == chosen.replicates:
             with replacing(paths[index]) as scratch:
                 pd.DataFrame(rows[index]).to_csv(scratch, index=False)
     pairs = zip(cells, rows, strict=True)
