@@ -1,7 +1,7 @@
 """Do the intervals cover the truth, and does the margin check keep quiet, on data from the model?
 
-Each replicate is a new network of 20 stations with 40 years of Brown–Resnick maxima, a tenth of
-them missing, fitted with the default priors by both methods.
+Each replicate is a new network with 40 years of Brown–Resnick maxima, a tenth of them missing,
+fitted with the default priors: 20 stations for a joint fit, and 10 for the costlier cut fit.
 """
 
 import argparse
@@ -18,7 +18,7 @@ from scipy import stats
 import spatialmax as sm
 from spatialmax.inference.parallel import map_tasks
 
-SITES, YEARS, MISSING, PERIOD = 20, 40, 0.1, 100
+YEARS, MISSING, PERIOD = 40, 0.1, 100
 TRUTH = {
     "range": 300.0,
     "smoothness": 1.0,
@@ -32,15 +32,15 @@ TRUTH = {
     "shape_coef[Intercept]": -0.15,
 }
 MARGINS = sm.GEV(location="x + y + decades", scale="y")
-DRAWS = {"joint": 1500, "cut": 160}
+SITES, DRAWS = {"joint": 20, "cut": 10}, {"joint": 1500, "cut": 160}
 
 
-def simulate(rng: np.random.Generator) -> tuple[xr.Dataset, np.ndarray]:
+def simulate(sites: int, rng: np.random.Generator) -> tuple[xr.Dataset, np.ndarray]:
     """The data, and each station's true level in the last year."""
     length, smoothness, nugget, base, by_x, by_y, trend, log_scale, scale_by_y, shape = (
         TRUTH.values()
     )
-    x, y = rng.uniform(-200, 200, (2, SITES))
+    x, y = rng.uniform(-200, 200, (2, sites))
     decades = (np.arange(YEARS) - YEARS / 2) / 10
     location = base + by_x * x + by_y * y + trend * decades[:, None]
     margins = stats.genextreme(-shape, location, np.exp(log_scale + scale_by_y * y))
@@ -54,7 +54,7 @@ def simulate(rng: np.random.Generator) -> tuple[xr.Dataset, np.ndarray]:
 
 def replicate(method: str, number: int) -> dict[str, object]:
     warnings.simplefilter("ignore", sm.SpatialmaxWarning)  # one short chain fails the R-hat check
-    data, true_levels = simulate(np.random.default_rng([2017, number]))
+    data, true_levels = simulate(SITES[method], np.random.default_rng([2017, number]))
     options = {"chains": 1, "workers": 1, "progress": False, "check": False}
     model = sm.BrownResnick(sm.Power())
     fit = sm.fit(data, model, MARGINS, method=method, draws=DRAWS[method], seed=number, **options)
