@@ -176,7 +176,7 @@ class Coefficients:
 def _require_full_rank(parameter: str, labels: list[str], columns: Floats, free: Integers) -> None:
     chosen = columns[:, free]
     norms = np.linalg.norm(chosen, axis=0)
-    upper = np.linalg.qr(chosen / np.where(norms > 0, norms, 1.0), mode="r")
+    upper = np.linalg.qr(chosen / np.where(norms > 0, norms, 1.0)).R
     dependent = np.flatnonzero(np.abs(upper.diagonal()) < _COLLINEAR)
     if not dependent.size:
         return

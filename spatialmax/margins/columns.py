@@ -58,7 +58,7 @@ def covariates_of(data: xr.Dataset, names: Iterable[str]) -> dict[str, Any]:
 def where_observed(values: Any, present: Booleans) -> Booleans:
     """Which entries of an array over (year, site), or one of those, some observation uses."""
     axes = tuple(axis for axis, size in enumerate(values.shape) if size == 1)
-    return present.any(axis=axes, keepdims=True)
+    return np.asarray(present.any(axis=axes, keepdims=True))
 
 
 @dataclass(frozen=True)

@@ -39,7 +39,7 @@ def _year_chunks(years: int, values_a_year: int) -> Iterator[slice]:
 def triangle_of(columns: Sequence[Floats], present: Booleans) -> Floats:
     """The square R with RᵀR the mean products of [1, columns] over the observations."""
     triangle = np.zeros((len(columns) + 1,) * 2)
-    spread = [np.broadcast_to(column, present.shape) for column in (1.0, *columns)]
+    spread = [np.broadcast_to(column, present.shape) for column in (np.ones(()), *columns)]
     weights = present / present.sum()
     if all(len(column) == 1 for column in columns):
         weights = weights.sum(axis=0, keepdims=True)
@@ -47,7 +47,7 @@ def triangle_of(columns: Sequence[Floats], present: Booleans) -> Floats:
         used = weights[years] > 0
         rows = np.column_stack([column[years][used] for column in spread])
         rows *= np.sqrt(weights[years][used])[:, None]
-        triangle = np.linalg.qr(np.vstack([triangle, rows]), mode="r")
+        triangle = np.asarray(np.linalg.qr(np.vstack([triangle, rows]), mode="r"))
     return triangle
 
 

@@ -89,8 +89,8 @@ class Field:
             if is_fixed(prior):
                 column[:] = prior
             else:
-                ends = prior.distribution.cdf([prior.lower, prior.upper])
-                column[:] = prior.distribution.ppf(rng.uniform(*ends, count))
+                low, high = prior.distribution.cdf([prior.lower, prior.upper])
+                column[:] = prior.distribution.ppf(rng.uniform(low, high, count))
         return draws
 
 

@@ -106,7 +106,8 @@ class CoordinatePrior:
         total = 0.5 * float(gradient @ position)
         coordinates = self.coordinates(position)[0] if self._smooth else position
         for given in self._smooth:
-            density, slope = given.prior.prior.log_density(given.offset + given.row @ coordinates)
+            value = given.offset + float(given.row @ coordinates)
+            density, slope = given.prior.prior.log_density(value)
             total += density
             gradient += slope * given.row
         if self._smooth and self._stretches:

@@ -63,8 +63,9 @@ class GEV:
     def __post_init__(self) -> None:
         if not isinstance(self.priors, Mapping | None):
             raise InputError("priors must be a dict such as {'location_coef[year]': norm(0, 1)}.")
-        object.__setattr__(self, "priors", dict(self.priors or {}))
-        for name, setting in self.priors.items():
+        priors = dict(self.priors or {})
+        object.__setattr__(self, "priors", priors)
+        for name, setting in priors.items():
             if not isinstance(name, str) or not (setting is None or _is_setting(setting)):
                 raise InputError(
                     f"priors[{name!r}] must be a finite number, a frozen continuous scipy.stats "
@@ -75,7 +76,7 @@ class GEV:
                 object.__setattr__(self, name, "1")
             setting = getattr(self, name)
             _require_valid(name, setting)
-            if not isinstance(setting, str) and f"{parameter}_coef[Intercept]" in self.priors:
+            if not isinstance(setting, str) and f"{parameter}_coef[Intercept]" in priors:
                 raise InputError(f"The {name} is set twice, once in priors=: keep one.")
 
     def bind(self, data: xr.Dataset, positions: Floats | None, minima: bool = False) -> Surfaces:

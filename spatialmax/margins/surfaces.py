@@ -199,7 +199,7 @@ class Surfaces:
         }
 
     def _hyperparameters(self, field: Field, values: Floats) -> dict[str, xr.DataArray]:
-        attributes = (self._units(field), {"units": "km"}, {})
+        attributes = [self._units(field), {"units": "km"}, {}]
         return {
             f"{field.name}_{name}": xr.DataArray(values[..., n], dims=_BY_DRAW, attrs=attributes[n])
             for n, name in enumerate(HYPERPARAMETERS)

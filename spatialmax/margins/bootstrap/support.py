@@ -40,7 +40,7 @@ class Support:
                 return coordinates
             parts = self.surfaces.design.parts(coordinates)
             bounds = [
-                self._linearise(parts, *cells, side)
+                self._linearise(parts, cells[0], cells[1], side)
                 for cells, side in ((above, 1), (below, -1))
                 if len(cells[0])
             ]
