@@ -27,7 +27,7 @@ def by_extremal_functions(
     """For Hüsler–Reiss and extremal-t, at any number of wanted sites."""
     filled, seen = x.copy(), np.flatnonzero(~np.isnan(x).all(axis=0))
     patterns: dict[bytes, list[int]] = {}
-    for year in np.flatnonzero(np.isnan(x[:, wanted]).any(axis=1)):
+    for year in np.flatnonzero(np.isnan(x[:, wanted]).any(axis=1)).tolist():
         patterns.setdefault(np.isnan(x[year]).tobytes(), []).append(year)
     if not patterns:
         return filled[:, wanted]

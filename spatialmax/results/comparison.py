@@ -185,7 +185,7 @@ def _warn_if_doubtful(names: list[str], elpd: Floats, unreliable: Floats, noise:
     changes = elpd[:, trusted].sum(axis=1).argmax() != elpd.sum(axis=1).argmax()
     if changes or unreliable.mean(axis=1).max() > _MOST_UNRELIABLE:
         _warn(
-            f"Reweighting is unreliable for {(~trusted).sum()} of the {len(trusted)} years, which "
+            f"Reweighting is unreliable for {(~trusted).sum()} of the {trusted.size} years, which "
             "flatters a model with many parameters: pass folds=5 if the ranking is close.",
             5,
         )

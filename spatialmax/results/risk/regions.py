@@ -36,7 +36,7 @@ def within(fit: Fit, places: Places, region: Any) -> Places:
                 "The region has a coordinate system and the fit's x and y have none: give it as "
                 "a plain polygon in the same x and y."
             )
-        first, second = geodesy.convert(*lonlat, geodesy.LONLAT, crs)
+        first, second = geodesy.convert(lonlat[0], lonlat[1], geodesy.LONLAT, crs)
         degrees = geodesy.parse_crs(crs).is_geographic
     turns = (0, -360, 360) if degrees else (0,)
     hits = [shapely.intersects_xy(polygon, first + turn, second) for turn in turns]
@@ -60,11 +60,10 @@ def cell_areas(fit: Fit, places: Places) -> Floats:
         warnings.simplefilter("ignore", RuntimeWarning)  # a cell may have no neighbour
         sides = []
         for axis in 1, 2:
-            steps = [
-                np.diff(positions, axis=axis, **{end: np.nan}) for end in ("prepend", "append")
-            ]
+            back = np.diff(positions, axis=axis, prepend=np.nan)
+            steps = [back, np.roll(back, -1, axis)]
             sides.append(np.nanmean(steps, axis=0).reshape(3, -1)[:, places.cells])
-    areas = np.linalg.norm(np.cross(*sides, axis=0), axis=0)
+    areas = np.linalg.norm(np.cross(sides[0], sides[1], axis=0), axis=0)
     known = np.isfinite(areas)
     return np.where(known, areas, np.median(areas[known]) if known.any() else 1.0)
 
@@ -78,7 +77,7 @@ def _polygon(region: Any) -> tuple[Any, str | None]:
     crs = getattr(region, "crs", None)
     try:
         if hasattr(region, "geometry"):
-            parts = np.atleast_1d(region.geometry)
+            parts = list(np.atleast_1d(region.geometry))
         else:
             parts = [region if isinstance(region, shapely.Geometry) else shapely.Polygon(region)]
         polygon = shapely.union_all(shapely.make_valid(parts))
