@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from scipy import stats
 
-from spatialmax.dependence import Independence, Model
+from spatialmax.dependence import Independence
 from spatialmax.errors import InputError, SpatialmaxWarning
 from spatialmax.inference.diagnostics import bulk_ess, flatten
 from spatialmax.inference.problem import prepare, require_model
@@ -83,7 +83,7 @@ class BayesFactor:
 
 def bayes_factor(
     data: Any,
-    dependence: Model | None = None,
+    dependence: Any = None,
     margins: GEV | None = None,
     *,
     term: str = "year",
@@ -157,7 +157,8 @@ def _with_spike(data: Any, margins: GEV, parameter: str, term: str, label: str, 
         formula = "1"
     if label not in map(term_label, parse_formula(formula).terms):
         formula = f"{formula} + {term}"
-    margins = replace(margins, **{parameter: formula})
+    changed: dict[str, Any] = {parameter: formula}
+    margins = replace(margins, **changed)
     surfaces = prepare(data, Independence(), margins).surfaces
     if name not in surfaces.column_sds:
         raise InputError(
