@@ -7,7 +7,7 @@ import numpy as np
 from spatialmax.arrays import Floats, Integers
 from spatialmax.dependence.protocol import GaussianForm
 from spatialmax.kernels import noncentred, sweeps
-from spatialmax.kernels.lanes import WIDTH
+from spatialmax.kernels.lanes import WIDTH, aligned_zeros
 from spatialmax.kernels.noncentred import UNBOUNDED, Groups, Scratch
 
 
@@ -54,7 +54,7 @@ def _conditionals(form: GaussianForm, scratch: Scratch) -> sweeps.Conditionals:
 
 def _into_lanes(values: Floats, slots: int) -> Floats:
     """(function, site) → (group, site, lane), padded with zeros."""
-    packed = np.zeros((slots // WIDTH, values.shape[1], WIDTH))
+    packed = aligned_zeros(slots // WIDTH, values.shape[1], WIDTH)
     numbers = np.arange(len(values))
     packed[numbers // WIDTH, :, numbers % WIDTH] = values
     return packed

@@ -7,6 +7,7 @@ the diagonal, Lᵀ above it and L's diagonal on it, so that every product runs a
 from typing import Any
 
 from numba import uint64 as index
+from numba.core.codegen import get_host_cpu_features
 
 from spatialmax.kernels.compilation import stage, step
 from spatialmax.kernels.lanes import WIDTH, lane, repeat, sqrt, where
@@ -20,21 +21,50 @@ def padded_size(size: int) -> int:
 
 
 @step
-def _subtract_products(
+def _subtract_small_tiles(
     out: Any, rows: Any, panel: Any, a: int, b: int, start: int, stop: int
 ) -> None:
-    """out[a+i, b+j] −= Σₘ rows[a+i, m] panel[b+j, m], for i < 2 and j < `PANEL`.
+    """out[a+i, b+j] −= Σₘ rows[a+i, m] panel[b+j, m], for i, j < `PANEL`.
 
     A 2 × 2 tile is the largest whose sums stay in AVX2's sixteen registers.
     """
-    a0, a1 = index(a), index(a + 1)
-    for column in range(b, b + PANEL, 2):
-        b0, b1 = index(column), index(column + 1)
-        s00, s01, s10, s11 = out[a0, b0], out[a0, b1], out[a1, b0], out[a1, b1]
-        for m in range(index(start), index(stop)):
-            r0, r1, p0, p1 = rows[a0, m], rows[a1, m], panel[b0, m], panel[b1, m]
-            s00, s01, s10, s11 = s00 - r0 * p0, s01 - r0 * p1, s10 - r1 * p0, s11 - r1 * p1
-        out[a0, b0], out[a0, b1], out[a1, b0], out[a1, b1] = s00, s01, s10, s11
+    for row in range(a, a + PANEL, 2):
+        a0, a1 = index(row), index(row + 1)
+        for column in range(b, b + PANEL, 2):
+            b0, b1 = index(column), index(column + 1)
+            s00, s01, s10, s11 = out[a0, b0], out[a0, b1], out[a1, b0], out[a1, b1]
+            for m in range(index(start), index(stop)):
+                r0, r1, p0, p1 = rows[a0, m], rows[a1, m], panel[b0, m], panel[b1, m]
+                s00, s01, s10, s11 = s00 - r0 * p0, s01 - r0 * p1, s10 - r1 * p0, s11 - r1 * p1
+            out[a0, b0], out[a0, b1], out[a1, b0], out[a1, b1] = s00, s01, s10, s11
+
+
+@step
+def _subtract_whole_tile(
+    out: Any, rows: Any, panel: Any, a: int, b: int, start: int, stop: int
+) -> None:
+    """The same sums in one pass, which AVX-512's thirty-two wider registers allow."""
+    a0, a1, a2, a3 = index(a), index(a + 1), index(a + 2), index(a + 3)
+    b0, b1, b2, b3 = index(b), index(b + 1), index(b + 2), index(b + 3)
+    s00, s01, s02, s03 = out[a0, b0], out[a0, b1], out[a0, b2], out[a0, b3]
+    s10, s11, s12, s13 = out[a1, b0], out[a1, b1], out[a1, b2], out[a1, b3]
+    s20, s21, s22, s23 = out[a2, b0], out[a2, b1], out[a2, b2], out[a2, b3]
+    s30, s31, s32, s33 = out[a3, b0], out[a3, b1], out[a3, b2], out[a3, b3]
+    for m in range(index(start), index(stop)):
+        p0, p1, p2, p3 = panel[b0, m], panel[b1, m], panel[b2, m], panel[b3, m]
+        r0, r1, r2, r3 = rows[a0, m], rows[a1, m], rows[a2, m], rows[a3, m]
+        s00, s01, s02, s03 = s00 - r0 * p0, s01 - r0 * p1, s02 - r0 * p2, s03 - r0 * p3
+        s10, s11, s12, s13 = s10 - r1 * p0, s11 - r1 * p1, s12 - r1 * p2, s13 - r1 * p3
+        s20, s21, s22, s23 = s20 - r2 * p0, s21 - r2 * p1, s22 - r2 * p2, s23 - r2 * p3
+        s30, s31, s32, s33 = s30 - r3 * p0, s31 - r3 * p1, s32 - r3 * p2, s33 - r3 * p3
+    out[a0, b0], out[a0, b1], out[a0, b2], out[a0, b3] = s00, s01, s02, s03
+    out[a1, b0], out[a1, b1], out[a1, b2], out[a1, b3] = s10, s11, s12, s13
+    out[a2, b0], out[a2, b1], out[a2, b2], out[a2, b3] = s20, s21, s22, s23
+    out[a3, b0], out[a3, b1], out[a3, b2], out[a3, b3] = s30, s31, s32, s33
+
+
+_WIDE_REGISTERS = "+avx512f" in get_host_cpu_features()
+_subtract_products = _subtract_whole_tile if _WIDE_REGISTERS else _subtract_small_tiles
 
 
 @stage
@@ -46,7 +76,7 @@ def factorise(factor: Any, inverse: Any) -> bool:
     size = len(inverse)
     failed = repeat(0.0)
     for b in range(0, size, PANEL):
-        for a in range(b, size, 2):
+        for a in range(b, size, PANEL):
             _subtract_products(factor, factor, factor, a, b, 0, b)
         for j in range(b, b + PANEL):
             for a in range(j, b + PANEL):
@@ -95,11 +125,10 @@ def solve_adjoint(adjoint: Any, factor: Any, inverse: Any, r: Any, e: Any, extra
         for a in range(b, size):
             for j in range(PANEL):
                 adjoint[a, b + j] = -r[a] * e[b + j]
-        for a in range(end, size, 2):
+        for a in range(end, size, PANEL):
             _subtract_products(adjoint, adjoint, factor, a, b, end, size)
         _solve_adjoint_below_panel(adjoint, factor, inverse, b)
-        for a in range(b, end, 2):
-            _subtract_products(adjoint, adjoint, factor, a, b, end, size)
+        _subtract_products(adjoint, adjoint, factor, b, b, end, size)
         for j in range(end - 1, b - 1, -1):
             adjoint[j, j] += extra[j]
             for a in range(end - 1, j - 1, -1):

@@ -96,12 +96,24 @@ def normal_cdf(t: Any) -> Any:
 
 
 @step
-def truncated_normal(u: Any, mantissa: Any, shift: Any, complement: Any) -> Any:
-    """Φ⁻¹(u Φ(t)), given the first three `normal_parts` of t."""
+def truncated_tail(u: Any, mantissa: Any, shift: Any, complement: Any) -> Any:
+    """−2 log of the smaller tail at Φ⁻¹(u Φ(t)), negated if that is the upper one."""
     above = (1.0 - u) + u * complement
     upper_half = above < 0.5
     log_tail = log(where(upper_half, above, u * mantissa)) + where(upper_half, 0.0, shift)
-    square = -2.0 * log_tail
+    return where(upper_half, 2.0, -2.0) * log_tail
+
+
+@step
+def tail_quantile(tail: Any) -> Any:
+    """The standard normal value that has this `truncated_tail`."""
+    square = abs(tail)
     depth = (minimum(log(square), _DEEPEST) - _DEPTH_CENTRE) * (1 / _DEPTH_RADIUS)
     quantile = sqrt(square) * polynomial(depth, _QUANTILE_SERIES)
-    return where(upper_half, -quantile, quantile)
+    return where(tail < 0.0, -quantile, quantile)
+
+
+@step
+def truncated_normal(u: Any, mantissa: Any, shift: Any, complement: Any) -> Any:
+    """Φ⁻¹(u Φ(t)), given the first three `normal_parts` of t."""
+    return tail_quantile(truncated_tail(u, mantissa, shift, complement))

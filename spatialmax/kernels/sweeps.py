@@ -16,9 +16,10 @@ from spatialmax.kernels.compilation import kernel, reduction, stage, step
 from spatialmax.kernels.covariance import gather_covariance
 from spatialmax.kernels.lanes import WIDTH, as_lanes, lane
 from spatialmax.kernels.noncentred import UNBOUNDED, Scratch
-from spatialmax.kernels.special import normal_parts, truncated_normal
+from spatialmax.kernels.special import normal_parts, tail_quantile, truncated_tail
 
 _USED, _FREE = range(2)
+_BOUND, _UNIFORM, _WEIGHT, _MEAN, _MANTISSA, _SHIFT, _COMPLEMENT, _TAIL = range(8)
 
 
 class Conditionals(NamedTuple):
@@ -78,15 +79,27 @@ def _redraw_below(pool: Pool, groups: int, site: int, model: Conditionals, work:
     values, radius = as_lanes(pool.values), as_lanes(pool.radius.reshape(-1, WIDTH))
     precision = model.precision[site]
     variance = 1.0 / precision[site]
+    root = np.sqrt(variance)
+    # One loop would wait on its own long chain of results. Short ones let the groups overlap.
     for group in range(groups):
         function = values[group]
         pull = model.linear[site] - dot(precision, function, 0, len(precision))
-        mean = function[site] + pull * variance
-        sd = radius[group] * np.sqrt(variance)
-        inverse = 1.0 / sd
-        mantissa, shift, complement, hazard = normal_parts((work[0, group] - mean) * inverse)
-        function[site] = mean + sd * truncated_normal(work[1, group], mantissa, shift, complement)
-        work[2, group] = hazard * inverse
+        work[_MEAN, group] = function[site] + pull * variance
+    for group in range(groups):
+        inverse = 1.0 / (radius[group] * root)
+        work[_BOUND, group] = (work[_BOUND, group] - work[_MEAN, group]) * inverse
+        work[_WEIGHT, group] = inverse
+    for group in range(groups):
+        mantissa, shift, complement, hazard = normal_parts(work[_BOUND, group])
+        work[_MANTISSA, group], work[_SHIFT, group] = mantissa, shift
+        work[_COMPLEMENT, group] = complement
+        work[_WEIGHT, group] = work[_WEIGHT, group] * hazard
+    for group in range(groups):
+        parts = work[_MANTISSA, group], work[_SHIFT, group], work[_COMPLEMENT, group]
+        work[_TAIL, group] = truncated_tail(work[_UNIFORM, group], parts[0], parts[1], parts[2])
+    for group in range(groups):
+        deviation = radius[group] * root * tail_quantile(work[_TAIL, group])
+        values[group, site] = work[_MEAN, group] + deviation
 
 
 @reduction
@@ -205,8 +218,9 @@ def sweep(
 ) -> None:
     """Update the pool in place."""
     sites = bounds.shape[1]
-    work = np.ones((3, len(pool.year) // WIDTH, WIDTH))
-    slot_bounds, uniforms, weights = work[0].ravel(), work[1].ravel(), work[2].ravel()
+    work = np.ones((_TAIL + 1, len(pool.year) // WIDTH, WIDTH))
+    slot_bounds, uniforms = work[_BOUND].ravel(), work[_UNIFORM].ravel()
+    weights = work[_WEIGHT].ravel()
     newcomer = np.empty((2, sites))
     for visit in range(sweeps * sites):
         site = visit % sites
