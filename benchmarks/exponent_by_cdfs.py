@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from scipy import stats
+from scipy.stats._qmvnt import _qmvn
 
 from spatialmax.arrays import Floats
 
@@ -41,26 +41,30 @@ def by_mvtnorm(gamma: Floats, x: Floats) -> tuple[float, Floats] | None:
     return seconds / len(x), np.array(values)
 
 
-def by_scipy(gamma: Floats, x: Floats, tolerance: float) -> tuple[float, Floats]:
-    """Seconds a year at this absolute tolerance for each probability, and each year's V."""
+def by_scipy(gamma: Floats, x: Floats, points: int) -> tuple[float, Floats]:
+    """Seconds a year with so many lattice points for each probability, and each year's V.
+
+    This is the routine behind `multivariate_normal.cdf`, which itself never takes fewer than 1,400
+    points a dimension: far more than our accuracy needs.
+    """
     rng, values, began = np.random.default_rng(1), np.zeros(len(x)), time.perf_counter()
+    lower = np.full(len(gamma) - 1, -np.inf)
     for pivot in range(len(gamma)):
         rest = np.delete(np.arange(len(gamma)), pivot)
         about = gamma[rest, pivot]
         covariance = (about + about[:, None] - gamma[np.ix_(rest, rest)]) / 2
-        upper = x[:, rest] - x[:, [pivot]] + about / 2
-        values += np.exp(-x[:, pivot]) * stats.multivariate_normal.cdf(
-            upper, cov=covariance, abseps=tolerance, rng=rng
-        )
+        uppers = x[:, rest] - x[:, [pivot]] + about / 2
+        chances = [_qmvn(points, covariance, lower, upper, rng, n_batches=2)[0] for upper in uppers]
+        values += np.exp(-x[:, pivot]) * chances
     return (time.perf_counter() - began) / len(x), values
 
 
 def by_scipy_as_accurate_as(
     gamma: Floats, x: Floats, exact: Floats, error: float
 ) -> tuple[float, float]:
-    """Seconds a year, and the rms relative error, at the loosest tolerance that reaches ours."""
-    for tolerance in 1e-1, 1e-2, 3e-3, 1e-3, 3e-4, 1e-4:
-        seconds, values = by_scipy(gamma, x, tolerance)
+    """Seconds a year, and the rms relative error, with the fewest points that reach ours."""
+    for power in range(4, 17):
+        seconds, values = by_scipy(gamma, x, 2**power)
         if (reached := relative_error(values, exact)) <= error:
             break
     return seconds, reached

@@ -18,7 +18,7 @@ import exponent_by_cdfs as cdfs
 import iteration
 import numpy as np
 import psutil
-from networks import DEPENDENCE, MARGINS, midwest, swiss_rain
+from networks import DEPENDENCE, MARGINS, swiss_rain
 
 import spatialmax as sm
 from spatialmax.inference.exponent import Atoms, max_min_order
@@ -75,7 +75,7 @@ def network(sites: int, seed: int) -> None:
     atoms = Atoms(max_min_order(form), fit.info["atoms"], seed)
     ours = cdfs.relative_error(atoms.exponent(form, timed).yearly, exact)
     seconds, reached = cdfs.by_scipy_as_accurate_as(form.matrix, timed, exact, ours)
-    print(f"  our V is off by {ours:.3%}; SciPy's by {reached:.3%} in {years * seconds:.0f} s")
+    print(f"  our V is off by {ours:.3%}; SciPy's by {reached:.3%} in {years * seconds:.1f} s")
     seconds = _best_of(2, lambda: sm.fit_pairwise(fit.data, DEPENDENCE, MARGINS))
     print(f"  pairwise fit: {seconds:.2f} s = {seconds / baseline:.4f} B")
 
@@ -142,7 +142,7 @@ def main() -> None:
     if set(arguments.parts) - set(parts):
         parser.error(f"the parts are {', '.join(parts)}")
     sys.stdout.reconfigure(line_buffering=True)
-    sm.fit(midwest(20), DEPENDENCE, MARGINS, chains=1, warmup=10, draws=10, check=False)
+    _fit_apart("midwest(20)", chains=1, warmup=10, draws=10)  # fills the cache of kernels
     for name in arguments.parts or parts:
         parts[name]()
 

@@ -9,6 +9,7 @@ from importlib import import_module
 from numbers import Integral
 from typing import Any
 
+import cloudpickle
 import loky
 from threadpoolctl import ThreadpoolController
 from tqdm.auto import tqdm
@@ -74,9 +75,38 @@ class Workers:
             yield pending.popleft().result()
 
 
+class _Team(Workers):
+    """For a few tasks of equal cost. This process takes a share, to save a worker's memory."""
+
+    def __init__(self, submit: Callable[..., Any], helpers: int) -> None:
+        super().__init__(submit, helpers)
+        self._send = submit
+
+    def map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+        tasks = [partial(single_threaded, function, item) for item in items]
+        own = range(0, len(tasks), self.slots + 1)
+        # The pool would pickle in another thread, while this one fills the same objects' caches.
+        sent = {
+            number: self._send(_run_pickled, cloudpickle.dumps(task))
+            for number, task in enumerate(tasks)
+            if number not in own
+        }
+        done = {number: tasks[number]() for number in own}
+        return (done[n] if n in own else sent[n].result() for n in range(len(tasks)))
+
+
+def _run_pickled(task: bytes) -> Any:
+    return cloudpickle.loads(task)()
+
+
 @contextmanager
-def open_workers(workers: int | None, scheduler: Any, most: int | None) -> Iterator[Workers]:
-    """Workers for at most so many tasks at once; ``scheduler`` is a Dask address or client."""
+def open_workers(
+    workers: int | None, scheduler: Any, most: int | None, *, join_in: bool = False
+) -> Iterator[Workers]:
+    """Workers for at most so many tasks at once; ``scheduler`` is a Dask address or client.
+
+    With ``join_in``, this process counts as one of the local workers.
+    """
     count = min(count_workers(workers), most or 1 << 30)
     if scheduler is not None:
         with ExitStack() as stack:
@@ -86,11 +116,12 @@ def open_workers(workers: int | None, scheduler: Any, most: int | None) -> Itera
         yield Workers()
     else:
         # Unlike multiprocessing, loky never runs the caller's script again: no main guard needed.
+        helpers = count - 1 if join_in else count
         pool = loky.get_reusable_executor(
-            count, timeout=_IDLE_SECONDS, initializer=_ignore_interrupts
+            helpers, timeout=_IDLE_SECONDS, initializer=_ignore_interrupts
         )
         try:
-            yield Workers(pool.submit, count)
+            yield (_Team if join_in else Workers)(pool.submit, helpers)
         except BaseException:
             pool.shutdown(wait=False, kill_workers=True)
             raise
