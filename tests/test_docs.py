@@ -19,6 +19,9 @@ def runnable_blocks(page):
     return [code for skipped, code in BLOCK.findall(page.read_text("utf-8")) if not skipped]
 
 
+WITH_CODE = [page for page in PAGES if runnable_blocks(page)]
+
+
 @pytest.fixture
 def short_chains(monkeypatch):
     sample = fitting.sample
@@ -34,7 +37,7 @@ def short_chains(monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore::spatialmax.errors.SpatialmaxWarning")
-@pytest.mark.parametrize("page", filter(runnable_blocks, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", WITH_CODE, ids=lambda page: page.name)
 def test_the_code_of_a_page_runs_in_order(page, tmp_path, monkeypatch, short_chains):
     for folder in tmp_path, tmp_path / "data" / "korea":
         shutil.copytree(ROOT / "data" / "korea", folder, dirs_exist_ok=True)

@@ -15,7 +15,7 @@ from spatialmax.inference.gaussian_likelihood import GaussianLikelihood
 from spatialmax.inference.hamiltonian import Motion, Outcome
 from spatialmax.inference.rounding_moves import redraw_offsets
 from spatialmax.inference.spike_moves import jump
-from spatialmax.inference.target import FieldPrior, Point, State, Target
+from spatialmax.inference.target import FieldPrior, HeldMargins, Point, State, Target
 
 _MOST_STEPS = 8
 _ROUNDING_INTERVAL, _FIELD_INTERVAL = 3, 3
@@ -34,6 +34,14 @@ class Pace(NamedTuple):
 # Renewing latent functions is itself a friction, and is worth more than a longer trajectory.
 _WITH_FUNCTIONS, _WITHOUT_FUNCTIONS = Pace(0.5, 0.15), Pace(1.0, 0.5)
 _SETTLING_FRICTION = 2.0
+CUT_FRICTION = 1.0
+"""New margins move the mode. With little friction the chain would swing past it each time."""
+
+
+def leapfrog_steps(model: Any, step_size: float) -> tuple[int, Pace]:
+    """The leapfrog steps of one iteration, and the pace that they keep."""
+    pace = _WITH_FUNCTIONS if model.gaussian else _WITHOUT_FUNCTIONS
+    return max(1, min(round(pace.path_length / step_size), _MOST_STEPS)), pace
 
 
 @dataclass(frozen=True)
@@ -98,8 +106,10 @@ class Walker:
 
     def iterate(self, settling: bool = False) -> Outcome:
         target, rng = self.target, self.rng
-        pace = _WITH_FUNCTIONS if target.model.gaussian else _WITHOUT_FUNCTIONS
-        friction = _SETTLING_FRICTION if settling else pace.friction
+        steps, pace = leapfrog_steps(target.model, self.step_size)
+        friction = CUT_FRICTION if isinstance(target.surfaces, HeldMargins) else pace.friction
+        if settling:
+            friction = _SETTLING_FRICTION
         self.iteration += 1
         self.point = target.refreshed(self.point, rng)
         if target.rounding is not None and self.iteration % _ROUNDING_INTERVAL == 0:
@@ -108,7 +118,6 @@ class Walker:
             self._move_structure()
         if not len(self._whiten):
             return Outcome(1.0, False)
-        steps = max(1, min(round(pace.path_length / self.step_size), _MOST_STEPS))
         # Some short steps let the chain out of places that are stiffer than the rest.
         step_size = self.step_size * (1.2 - 0.8 * rng.random() ** 3)
         self.point, self.motion, outcome = hamiltonian.transition(

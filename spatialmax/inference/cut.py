@@ -12,13 +12,21 @@ import numpy as np
 
 from spatialmax.arrays import Floats, Integers
 from spatialmax.inference.adaptation import Tuning
-from spatialmax.inference.chain import Chain, Job, Record, Walker, record_draws
+from spatialmax.inference.chain import (
+    CUT_FRICTION,
+    Chain,
+    Job,
+    Record,
+    Walker,
+    leapfrog_steps,
+    record_draws,
+)
 from spatialmax.inference.diagnostics import bulk_ess
 from spatialmax.inference.hamiltonian import Outcome
 from spatialmax.inference.target import HeldMargins
 
 # This leaves exp(−3) of the last draw in the next, which narrows an interval by at most 5 %.
-_TIMES_PER_DRAW = 1.5
+_DECAYS_PER_DRAW = 3.0
 _FEWEST_STEPS, _MOST_STEPS = 5, 200
 _GUMBEL_RANGE = (-5.0, 20.0)
 
@@ -45,23 +53,29 @@ class CutMargins:
         return np.ascontiguousarray(np.clip(x, *_GUMBEL_RANGE))
 
 
-def choose_inner_steps(dependence: Floats) -> int:
-    """From warm-up draws (chain, draw, parameter) at fixed margins."""
+def choose_inner_steps(model: Any, step_size: float, dependence: Floats) -> int:
+    """From warm-up draws (chain, draw, parameter) at fixed margins.
+
+    A slow direction decays in half its autocorrelation time. A fast one swings, which that time
+    does not show, and its swings decay at half the friction.
+    """
     chains, draws, parameters = dependence.shape
-    if not parameters or draws < 8:
+    if not parameters:
         return _FEWEST_STEPS
-    least = min(bulk_ess(dependence[..., number]) for number in range(parameters))
-    steps = math.ceil(_TIMES_PER_DRAW * chains * draws / least) if least > 0 else _MOST_STEPS
-    return max(_FEWEST_STEPS, min(steps, _MOST_STEPS))
+    decay = 2 / (CUT_FRICTION * step_size * leapfrog_steps(model, step_size)[0])
+    if draws >= 8:
+        least = min(bulk_ess(dependence[..., number]) for number in range(parameters))
+        decay = max(decay, chains * draws / least / 2) if least > 0 else _MOST_STEPS
+    return max(_FEWEST_STEPS, min(math.ceil(_DECAYS_PER_DRAW * decay), _MOST_STEPS))
 
 
 def inner_memory(dependence: Floats) -> float:
-    """The largest lag-1 autocorrelation among the parameters; zero if the inner runs suffice."""
+    """The largest absolute lag-1 autocorrelation of a parameter; zero if inner runs suffice."""
     if not dependence.shape[2] or dependence.shape[1] < 3:
         return 0.0
     centred = dependence - dependence.mean(axis=(0, 1))
     lagged = (centred[:, 1:] * centred[:, :-1]).mean(axis=(0, 1))
-    return float(np.max(lagged / np.maximum(centred.var(axis=(0, 1)), 1e-300)))
+    return float(np.max(abs(lagged) / np.maximum(centred.var(axis=(0, 1)), 1e-300)))
 
 
 def draw(

@@ -48,7 +48,7 @@ def sample(
         settings = replace(start.settings, draws=settings.draws)
     elif settings.seed is None:
         settings = replace(settings, seed=int(np.random.default_rng().integers(2**31)))
-    with open_workers(workers, scheduler, settings.chains) as pool:
+    with open_workers(workers, scheduler, settings.chains, join_in=True) as pool:
         eager = problem.model.gaussian or workers is not None or scheduler is not None
         if eager:
             pool.preload(__name__)
@@ -151,7 +151,8 @@ class Sampler:
             grow = self.settings.atoms is None
             tuning = exponent_error.calibrate(job, tuning, positions, workers, grow=grow)
         if left == 0 and self.settings.method == "cut":
-            tuning = tuning._replace(inner_steps=cut.choose_inner_steps(positions))
+            steps = cut.choose_inner_steps(job.model, tuning.step_size, positions)
+            tuning = tuning._replace(inner_steps=steps)
             error = exponent_error.measure(job, tuning, positions, workers)
         self.seconds_a_draw = seconds_an_iteration * tuning.inner_steps
         return snapshot._replace(

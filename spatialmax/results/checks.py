@@ -131,8 +131,8 @@ def _transition_verdicts(fit: Fit, details: dict[str, float]) -> list[tuple[Stat
             (
                 "fail" if memory > _INNER_MEMORY_LIMIT else "caution",
                 f"Each dependence draw remembers the one before (autocorrelation {memory:.2f}; it "
-                f"should be under {_INNER_MEMORY_CAUTION}), so its intervals may be too "
-                "narrow, though the return levels are not touched: fit again with a longer warm-up "
+                f"should be under {_INNER_MEMORY_CAUTION}), so its intervals may have the wrong "
+                "width, though the return levels are not touched: fit again with a longer warm-up "
                 "or fewer dependence sites.",
             )
         )

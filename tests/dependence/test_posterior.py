@@ -38,9 +38,9 @@ def test_posterior_at_three_sites_with_missing_values(name):
     draws = sampled_positions(fit, bound)
 
     # Importance sampling on a Sobol set; the draws only say where to look.
-    uniforms = stats.qmc.Sobol(bound.size, rng=np.random.default_rng(2)).random(
-        64 << bound.size // 2
-    )
+    # Its own error must be small beside the chain's, which takes more points in more dimensions.
+    count = {1: 64, 2: 128, 3: 256}.get(bound.size, 1024)
+    uniforms = stats.qmc.Sobol(bound.size, rng=np.random.default_rng(2)).random(count)
     scores = stats.t.ppf(uniforms, 4)
     factor = np.linalg.cholesky(np.atleast_2d(np.cov(draws.T)))
     points = draws.mean(axis=0) + scores @ factor.T
