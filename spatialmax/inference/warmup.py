@@ -46,7 +46,7 @@ def first_tuning(job: Job, x: Floats, atoms: int | None) -> Tuning:
         spreads=adaptation.hyper_spreads(np.empty((0, fields, 3))),
         reference=reference,
         reference_x=x,
-        sweeps=adaptation.choose_sweeps(job.model, reference, x.shape[1] / 4),
+        sweeps=adaptation.choose_sweeps(job.model, reference, x.shape[1] / 5),
         atoms=atoms,
         finer_atoms=8 * atoms,
         tilt_gradient=np.empty(0),
