@@ -125,7 +125,8 @@ class FreeMatrix(Free):
         if not room.min() > 0:
             return -math.inf, np.zeros(self.size)
         steps = 1e-5 * room
-        low, density, high = self._prior.distribution.logpdf(entries + [[-1], [0], [1]] * steps)
+        nodes = entries + np.outer([-1, 0, 1], steps)
+        low, density, high = self._prior.distribution.logpdf(nodes)
         return float(density.sum()), (high - low) / (2 * steps)
 
 

@@ -78,7 +78,8 @@ class Sampler:
         atom_seed, *self.chain_seeds = np.random.SeedSequence(settings.seed).spawn(
             settings.chains + 1
         )
-        surfaces, rounding = problem.surfaces, problem.rounding
+        surfaces = problem.surfaces
+        rounding: Any = problem.rounding  # a cut fit's differs from value to value
         self.draw: Callable[..., tuple[Chain, Record]] = chain.draw
         if settings.method == "cut":
             bootstrap = MarginBootstrap(surfaces, rounding)

@@ -48,8 +48,9 @@ class Settings:
 
 def dependence_sites_for(method: str, sites: int, choice: Any) -> Any:
     """The user's choice of sites for the dependence, or the default; refuses too many."""
-    chosen = sites if choice is None else choice if isinstance(choice, Integral) else len(choice)
-    chosen = min(chosen, sites)
+    chosen = sites
+    if choice is not None:
+        chosen = min(int(choice) if isinstance(choice, Integral) else len(choice), sites)
     if method == "joint" and chosen < sites:
         raise InputError(
             "A joint fit uses every site for the dependence: pass method='cut' (--method cut) "

@@ -75,7 +75,7 @@ def from_dataset(dataset: xr.Dataset) -> Snapshot:
 
     def chain(parts: dict[str, Any]) -> Chain:
         evaluation, motion = Evaluation(**parts["evaluation"]), Motion(**parts["motion"])
-        return Chain(**parts | {"evaluation": evaluation, "motion": motion})
+        return Chain(**parts)._replace(evaluation=evaluation, motion=motion)
 
     tree = json.loads(dataset.attrs["tree"], object_hook=decode)
     tree["settings"], tree["tuning"] = Settings(**tree["settings"]), Tuning(**tree["tuning"])

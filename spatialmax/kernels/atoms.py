@@ -100,7 +100,7 @@ def normalise_adjoint(gradient: Any, atoms: Any, shifts: Any) -> None:
 
 
 @step
-def _key(log_value: float, bits: int) -> Any:
+def _key(log_value: Any, bits: int) -> Any:
     """A logarithm in fixed point, above so many empty bits."""
     bounded = min(max(log_value, -_KEY_REACH), _KEY_REACH)
     return np.int32(np.int32(bounded * np.float32(1 << (23 - bits))) << bits)

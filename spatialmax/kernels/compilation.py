@@ -20,7 +20,8 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def reduction(function: Callable[..., Any]) -> Any:
     """A `kernel` whose sums may be reordered, which lets them vectorise."""
-    return numba.njit(cache=True, **_OPTIONS | {"fastmath": {"contract", "reassoc"}})(function)
+    options: dict[str, Any] = _OPTIONS | {"fastmath": {"contract", "reassoc"}}
+    return numba.njit(cache=True, **options)(function)
 
 
 def step(function: Callable[..., Any]) -> Any:

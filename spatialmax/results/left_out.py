@@ -76,7 +76,7 @@ def _given_margins(fit: Fit, margins: GEVParameters, draws: int, running: Runnin
     own = _settings(fit)
     length = min(_STEPS_A_DRAW * draws, fit.info["draws"] * fit.info.get("inner_steps", 1))
     settings = own | {"method": "joint", "chains": min(own["chains"], 2), "draws": length}
-    options = settings | running._asdict()
+    options: dict[str, Any] = settings | running._asdict()
     held = fitting.fit(data, fit.dependence, UnitFrechet(), check=False, **options)
     r_hat = held._convergence["r_hat"].max()
     faults = [f"R-hat is {r_hat:.2f}: raise draws=."] if r_hat > _LARGEST_R_HAT else []
