@@ -36,10 +36,8 @@ _NOT_SPATIAL: dict[str, Any] = {
     "extremal-t-free": ExtremalT,
     "independence": Independence,
 }
-_STORED: dict[str, Callable[..., Any]] = {
-    kind.__name__: kind
-    for kind in (Bounded, *_FAMILIES.values(), *_PROCESSES.values(), *_NOT_SPATIAL.values())
-} | {"CustomModel": CustomModel._without_code}
+_KINDS: list[Any] = [Bounded, *_FAMILIES.values(), *_PROCESSES.values(), *_NOT_SPATIAL.values()]
+_STORED: dict[str, Callable[..., Any]] = {kind.__name__: kind for kind in _KINDS} | {"CustomModel": CustomModel._without_code}
 
 
 def model_from_name(
