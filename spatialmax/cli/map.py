@@ -100,7 +100,9 @@ def _compute(
     from spatialmax.results.fit import open_fit
 
     fit = open_fit(file)
-    options: dict[str, Any] = {name: given[name] for name in ("year", "probability", "workers", "scheduler")} | {
+    options: dict[str, Any] = {
+        name: given[name] for name in ("year", "probability", "workers", "scheduler")
+    } | {
         "covariates": assignments(given["covariate"], "--covariate"),
         "at": places_from(fit, grid, given["country"], **given["reading"]),
         "progress": not given["quiet"],

@@ -37,7 +37,9 @@ _NOT_SPATIAL: dict[str, Any] = {
     "independence": Independence,
 }
 _KINDS: list[Any] = [Bounded, *_FAMILIES.values(), *_PROCESSES.values(), *_NOT_SPATIAL.values()]
-_STORED: dict[str, Callable[..., Any]] = {kind.__name__: kind for kind in _KINDS} | {"CustomModel": CustomModel._without_code}
+_STORED: dict[str, Callable[..., Any]] = {kind.__name__: kind for kind in _KINDS} | {
+    "CustomModel": CustomModel._without_code
+}
 
 
 def model_from_name(
