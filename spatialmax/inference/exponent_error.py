@@ -62,14 +62,32 @@ def _gumbel(job: Job, margins: Floats) -> Floats:
     return np.clip(job.surfaces.to_gumbel(margins, job.surfaces.observed), -5, 20)
 
 
+def _mean_probe(job: Job, tasks: list[tuple[Floats, Atoms]], workers: Workers) -> _Probes:
+    found = workers.map(partial(_probe_task, job), tasks)
+    return _Probes(*(np.mean(part, axis=0) for part in zip(*found, strict=True)))
+
+
+def _probe_task(job: Job, task: tuple[Floats, Atoms]) -> _Probes:
+    return _probe(job, task[0], None, task[1])
+
+
 def _finer(job: Job, tuning: Tuning, positions: Floats, stream: int, workers: Workers) -> _Probes:
+    """The yardstick: many atoms shared by all draws, with the linear part of their error removed.
+
+    The true mean slope comes from a new set of atoms for each draw, whose errors average out.
+    """
     own, count = job.atoms(tuning), max(2, tuning.finer_atoms // _LARGEST_SET)
     sets = [
         own._replace(size=tuning.finer_atoms // count, seed=own.seed + 100 * stream + number)
-        for number in range(count)
+        for number in range(count + len(positions))
     ]
-    found = workers.map(partial(_probe, job, positions, None), sets)
-    return _Probes(*(np.mean(part, axis=0) for part in zip(*found, strict=True)))
+    shared = _mean_probe(job, [(positions, atoms) for atoms in sets[:count]], workers)
+    apart = _mean_probe(job, list(zip(positions[:, None], sets[count:], strict=True)), workers)
+    slope, x_slope = apart.gradient - shared.gradient, apart.x_gradient - shared.x_gradient
+    tilt = Tilt(tuning.reference, slope, tuning.reference_x, x_slope)
+    split = job.model.size
+    terms = [tilt.at(each[:split], _gumbel(job, each[split:]))[0].sum() for each in positions]
+    return apart._replace(totals=shared.totals + terms)
 
 
 def _spread(job: Job, tuning: Tuning, positions: Floats, finer: _Probes) -> float:
