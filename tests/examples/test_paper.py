@@ -57,6 +57,7 @@ def test_the_block_maxima_follow_the_outer_power_clayton_copula(script):
         ("rmse_curves", 54),
         ("bayes_factor_curve", 10),
         ("brown_resnick_rmse", 8),
+        ("short_chain_coverage", 2),
     ],
 )
 def test_each_study_writes_its_table(run, name, rows):
