@@ -50,8 +50,11 @@ def _fit_apart(data: str, margins: str = "MARGINS", **options: Any) -> tuple[Any
         return sm.open_fit(path), peak / 1e9
 
 
-def _converged(label: str, data: str, margins: str, seed: int) -> Any:
+def _converged(label: str, data: str, margins: str, seed: int, keep: Path | None) -> Any:
     fit, memory = _fit_apart(data, margins, seed=seed, workers=2)
+    if keep is not None:
+        keep.mkdir(parents=True, exist_ok=True)
+        fit.to_netcdf(keep / f"{label}.nc")
     table, info = fit.summary(), fit.info
     print(
         f"{label}: T = {info['seconds']:.1f} s, {memory:.2f} GB, {info['draws']} draws a chain, "
@@ -61,8 +64,8 @@ def _converged(label: str, data: str, margins: str, seed: int) -> Any:
     return fit
 
 
-def network(sites: int, seed: int) -> None:
-    fit = _converged(f"midwest{sites}", f"midwest({sites})", "MARGINS", seed)
+def network(sites: int, seed: int, keep: Path | None) -> None:
+    fit = _converged(f"midwest{sites}", f"midwest({sites})", "MARGINS", seed, keep)
     problem = prepare(fit.data, DEPENDENCE, MARGINS)
     form = problem.model.form(problem.model.position(fit.posterior.median(("chain", "draw"))))
     x = problem.surfaces.transform(problem.surfaces.initial()).x
@@ -80,12 +83,12 @@ def network(sites: int, seed: int) -> None:
     print(f"  pairwise fit: {seconds:.2f} s = {seconds / baseline:.4f} B")
 
 
-def swiss(seed: int) -> None:
+def swiss(seed: int, keep: Path | None) -> None:
     if swiss_rain() is None:
         print("Swiss rain: the data are absent")
         return
     margins = "sm.GEV(location='x + y + elevation', scale='x + y')"
-    _converged("Swiss rain", "swiss_rain()", margins, seed)
+    _converged("swiss_rain", "swiss_rain()", margins, seed, keep)
 
 
 def cores(seed: int) -> None:
@@ -131,11 +134,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help="by default all; a wrong name lists them")
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--keep", type=Path, metavar="FOLDER", help="save the converged fits here")
     arguments = parser.parse_args()
+    seed, keep = arguments.seed, arguments.keep
     parts = {
         "start-up": start_up,
-        **{f"midwest{size}": partial(network, size, arguments.seed) for size in _YEARS_TIMED},
-        **{part.__name__: partial(part, arguments.seed) for part in (swiss, cores, logistic)},
+        **{f"midwest{size}": partial(network, size, seed, keep) for size in _YEARS_TIMED},
+        "swiss": partial(swiss, seed, keep),
+        **{part.__name__: partial(part, seed) for part in (cores, logistic)},
         **{part.__name__: part for part in (iteration.scaling, iteration.models)},
         "kernels": iteration.kernels,
     }
