@@ -34,7 +34,7 @@ class Pace(NamedTuple):
 # Renewing latent functions is itself a friction, and is worth more than a longer trajectory.
 _WITH_FUNCTIONS, _WITHOUT_FUNCTIONS = Pace(0.5, 0.15), Pace(1.0, 0.5)
 _SETTLING_FRICTION = 2.0
-CUT_FRICTION = 1.0
+CUT_FRICTION = 0.5
 """New margins move the mode. With little friction the chain would swing past it each time."""
 
 
