@@ -1,4 +1,5 @@
 import os
+import sys
 from importlib import import_module
 from pathlib import Path
 
@@ -7,6 +8,13 @@ import pytest
 import spatialmax as sm
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 @pytest.fixture(scope="session")
