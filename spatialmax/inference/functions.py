@@ -6,7 +6,7 @@ import numpy as np
 
 from spatialmax.arrays import Floats, Integers
 from spatialmax.dependence.protocol import GaussianForm
-from spatialmax.kernels import noncentred, sweeps
+from spatialmax.kernels import newcomers, noncentred, sweeps
 from spatialmax.kernels.lanes import WIDTH, aligned_zeros
 from spatialmax.kernels.noncentred import UNBOUNDED, Groups, Scratch
 
@@ -46,10 +46,22 @@ def _conditionals(form: GaussianForm, scratch: Scratch) -> sweeps.Conditionals:
         precision, linear = inverse[:sites, :sites].copy(), -inverse[sites, :sites]
     else:
         precision, linear = np.linalg.inv(matrix), np.zeros(sites)
-    neighbours = np.argsort(matrix if form.df is None else -matrix, axis=1)
-    df = float(form.df or 0)
-    factors = sweeps.factorise_about_sites(matrix, df, neighbours, scratch)
-    return sweeps.Conditionals(df, precision, linear, pair_regression(form), neighbours, factors)
+    return sweeps.Conditionals(precision, linear, _newcomers(form, scratch))
+
+
+def _newcomers(form: GaussianForm, scratch: Scratch) -> newcomers.Newcomers:
+    matrix, df, sites = form.matrix, float(form.df or 0), len(form.matrix)
+    nearest = np.argsort(matrix if form.df is None else -matrix, axis=1)
+    batches, own = -(-(sites - 1) // WIDTH), np.arange(sites)[:, None]
+    neighbours = np.tile(own.astype(np.uint32), batches * WIDTH)
+    neighbours[:, : sites - 1] = nearest[:, 1:]
+    factors = aligned_zeros(sites, WIDTH * batches * (batches + 1) // 2, WIDTH)
+    newcomers.factorise_about_sites(factors, matrix, df, nearest, scratch)
+    shape = sites, batches, WIDTH
+    regression = pair_regression(form)
+    np.fill_diagonal(regression[1], 1)  # exactly, so that no spare lane breaks its bound
+    offset, slope = (part[own, neighbours].reshape(shape) for part in regression[:2])
+    return newcomers.Newcomers(df, neighbours.reshape(shape), offset, slope, factors)
 
 
 def _into_lanes(values: Floats, slots: int) -> Floats:
@@ -97,16 +109,19 @@ def sweep(
         owned=_sizes(functions.owner, slots),
         members=((counts.cumsum() - counts)[:, None] + np.arange(sites)).astype(np.uint32),
         count=counts,
-        owner=functions.owner.copy(),
+        owner=functions.owner.T.copy(),
         free=np.empty(slots, np.int64),
         tally=np.array([len(radius), 0]),
     )
-    sweeps.sweep(pool, bounds, np.ascontiguousarray(lone_weights), model, count, rng)
+    data = sweeps.Data(bounds, bounds.T.copy(), lone_weights.T.copy())
+    work = aligned_zeros(sweeps.WORK_ROWS, slots // WIDTH, WIDTH)
+    sweeps.sweep(pool, data, model, work, count, rng)
     kept = pool.members[np.arange(sites) < pool.count[:, None]]
     renumbered = np.full(slots + 1, -1)
     renumbered[kept] = np.arange(len(kept))
     values = pool.values[kept // WIDTH, :, kept % WIDTH]
-    return ExtremalFunctions(values, pool.radius[kept], pool.year[kept], renumbered[pool.owner])
+    owner = renumbered[pool.owner].T.copy()
+    return ExtremalFunctions(values, pool.radius[kept], pool.year[kept], owner)
 
 
 def pack(functions: ExtremalFunctions, reference: GaussianForm, reference_x: Floats) -> Groups:

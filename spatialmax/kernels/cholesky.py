@@ -24,17 +24,17 @@ def padded_size(size: int) -> int:
 def _subtract_small_tiles(
     out: Any, rows: Any, panel: Any, a: int, b: int, start: int, stop: int
 ) -> None:
-    """out[a+i, b+j] −= Σₘ rows[a+i, m] panel[b+j, m], for i, j < `PANEL`.
+    """out[a+i, b+j] −= Σₘ rows[a+i, m] panel[j, m], for i, j < `PANEL`.
 
     A 2 × 2 tile is the largest whose sums stay in AVX2's sixteen registers.
     """
     for row in range(a, a + PANEL, 2):
         a0, a1 = index(row), index(row + 1)
-        for column in range(b, b + PANEL, 2):
-            b0, b1 = index(column), index(column + 1)
+        for j in range(0, PANEL, 2):
+            j0, j1, b0, b1 = index(j), index(j + 1), index(b + j), index(b + j + 1)
             s00, s01, s10, s11 = out[a0, b0], out[a0, b1], out[a1, b0], out[a1, b1]
             for m in range(index(start), index(stop)):
-                r0, r1, p0, p1 = rows[a0, m], rows[a1, m], panel[b0, m], panel[b1, m]
+                r0, r1, p0, p1 = rows[a0, m], rows[a1, m], panel[j0, m], panel[j1, m]
                 s00, s01, s10, s11 = s00 - r0 * p0, s01 - r0 * p1, s10 - r1 * p0, s11 - r1 * p1
             out[a0, b0], out[a0, b1], out[a1, b0], out[a1, b1] = s00, s01, s10, s11
 
@@ -51,7 +51,7 @@ def _subtract_whole_tile(
     s20, s21, s22, s23 = out[a2, b0], out[a2, b1], out[a2, b2], out[a2, b3]
     s30, s31, s32, s33 = out[a3, b0], out[a3, b1], out[a3, b2], out[a3, b3]
     for m in range(index(start), index(stop)):
-        p0, p1, p2, p3 = panel[b0, m], panel[b1, m], panel[b2, m], panel[b3, m]
+        p0, p1, p2, p3 = panel[0, m], panel[1, m], panel[2, m], panel[3, m]
         r0, r1, r2, r3 = rows[a0, m], rows[a1, m], rows[a2, m], rows[a3, m]
         s00, s01, s02, s03 = s00 - r0 * p0, s01 - r0 * p1, s02 - r0 * p2, s03 - r0 * p3
         s10, s11, s12, s13 = s10 - r1 * p0, s11 - r1 * p1, s12 - r1 * p2, s13 - r1 * p3
@@ -77,7 +77,7 @@ def factorise(factor: Any, inverse: Any) -> bool:
     failed = repeat(0.0)
     for b in range(0, size, PANEL):
         for a in range(b, size, PANEL):
-            _subtract_products(factor, factor, factor, a, b, 0, b)
+            _subtract_products(factor, factor, factor[b:], a, b, 0, b)
         for j in range(b, b + PANEL):
             for a in range(j, b + PANEL):
                 entry = factor[a, j]
@@ -114,34 +114,38 @@ def _set_mirrored(matrix: Any, a: int, b: int, c0: Any, c1: Any, c2: Any, c3: An
 
 
 @stage
-def solve_adjoint(adjoint: Any, factor: Any, inverse: Any, r: Any, e: Any, extra: Any) -> None:
-    """The symmetric S with (S L)_ab = −r_a e_b + [a = b] extra_a for a ≥ b.
+def solve_adjoint(matrix: Any, panel: Any, inverse: Any, r: Any, e: Any, extra: Any) -> None:
+    """Turn the factor into the symmetric S with (S L)_ab = −r_a e_b + [a = b] extra_a for a ≥ b.
 
-    Columns are solved from last to first, as in Takahashi's recurrence for an inverse.
+    Columns are solved from last to first, as in Takahashi's recurrence for an inverse, and
+    ``panel`` holds L's while S's replace them. A second matrix would not fit the cache.
     """
     size = len(inverse)
     for b in range(size - PANEL, -1, -PANEL):
         end = b + PANEL
+        for j in range(PANEL):
+            for a in range(index(b), index(size)):
+                panel[j, a] = matrix[b + j, a]
         for a in range(b, size):
             for j in range(PANEL):
-                adjoint[a, b + j] = -r[a] * e[b + j]
+                matrix[a, b + j] = -r[a] * e[b + j]
         for a in range(end, size, PANEL):
-            _subtract_products(adjoint, adjoint, factor, a, b, end, size)
-        _solve_adjoint_below_panel(adjoint, factor, inverse, b)
-        _subtract_products(adjoint, adjoint, factor, b, b, end, size)
+            _subtract_products(matrix, matrix, panel, a, b, end, size)
+        _solve_adjoint_below_panel(matrix, panel, inverse, b)
+        _subtract_products(matrix, matrix, panel, b, b, end, size)
         for j in range(end - 1, b - 1, -1):
-            adjoint[j, j] += extra[j]
+            matrix[j, j] += extra[j]
             for a in range(end - 1, j - 1, -1):
-                entry = adjoint[a, j]
+                entry = matrix[a, j]
                 for m in range(j + 1, end):
-                    entry -= adjoint[a, m] * factor[j, m]
-                adjoint[a, j] = adjoint[j, a] = entry * inverse[j]
+                    entry -= matrix[a, m] * panel[j - b, m]
+                matrix[a, j] = matrix[j, a] = entry * inverse[j]
 
 
 @step
-def _solve_adjoint_below_panel(adjoint: Any, factor: Any, inverse: Any, b: int) -> None:
-    l10, l20, l30 = factor[b + 1, b], factor[b + 2, b], factor[b + 3, b]
-    l21, l31, l32 = factor[b + 2, b + 1], factor[b + 3, b + 1], factor[b + 3, b + 2]
+def _solve_adjoint_below_panel(adjoint: Any, panel: Any, inverse: Any, b: int) -> None:
+    l10, l20, l30 = panel[0, b + 1], panel[0, b + 2], panel[0, b + 3]
+    l21, l31, l32 = panel[1, b + 2], panel[1, b + 3], panel[2, b + 3]
     i0, i1, i2, i3 = inverse[b], inverse[b + 1], inverse[b + 2], inverse[b + 3]
     for a in range(b + PANEL, len(inverse)):
         c3 = adjoint[a, b + 3] * i3

@@ -7,8 +7,10 @@ that of the identity. Otherwise the matrix is the extremal-t correlation, used a
 
 from typing import Any
 
+from numba import uint64
+
 from spatialmax.kernels.compilation import stage
-from spatialmax.kernels.lanes import WIDTH, gather, lane, repeat, scatter_add, where
+from spatialmax.kernels.lanes import WIDTH, as_lanes, gather, lane, repeat, where
 
 
 @stage
@@ -38,16 +40,19 @@ def scatter_gradient(
     ``adjoint`` is twice the symmetric gradient for Σ, which is the gradient for its lower triangle.
     """
     sites = len(gradient)
-    weight = live * (-0.5 if df == 0 else 1.0)
+    weights = live * (-0.5 if df == 0 else 1.0)
     for a in range(1, sites):
-        row, rows = adjoint[a], order[a]
+        row = adjoint[a]
         if df == 0:
-            through_pivot = drift_adjoint[a]
+            lanes, through_pivot = as_lanes(row), drift_adjoint[a]
             for b in range(1, sites):
-                through_pivot += row[b]
-            row[0] = -through_pivot
-        for b in range(a):
-            scatter_add(gradient, rows, order[b], weight * row[b])
+                through_pivot += lanes[b]
+            lanes[0] = -through_pivot
+        # A lane at a time, so that the address of its row is found once.
+        for index in range(WIDTH):
+            target, weight = gradient[order[a, index]], lane(weights, index)
+            for b in range(uint64(a)):
+                target[order[b, index]] += weight * row[b, index]
 
 
 @stage

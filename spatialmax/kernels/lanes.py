@@ -167,6 +167,15 @@ def lane(typing: Any, lanes: Any, index: Any) -> Any:
 
 
 @intrinsic
+def any_lane(typing: Any, mask: Any) -> Any:
+    def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        bits = ir.IntType(mask.width)
+        return builder.icmp_unsigned("!=", builder.bitcast(values[0], bits), bits(0))
+
+    return types.boolean(mask), lower
+
+
+@intrinsic
 def sqrt(typing: Any, x: Any) -> Any:
     return x(x), lambda _, builder, __, values: _call_llvm(builder, "sqrt", values[0])
 

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spatialmax.kernels.cholesky import dot, factorise, padded_size, solve_adjoint
+from spatialmax.kernels.cholesky import PANEL, dot, factorise, padded_size, solve_adjoint
 from spatialmax.kernels.compilation import kernel, stage, step
 from spatialmax.kernels.covariance import gather_covariance, rank_sites, scatter_gradient
 from spatialmax.kernels.lanes import (
@@ -25,14 +25,19 @@ from spatialmax.kernels.lanes import (
     as_lanes,
     gather,
     lane,
-    maximum,
-    minimum,
     repeat,
     scatter_add,
     sqrt,
     where,
 )
-from spatialmax.kernels.special import LOG_ROOT_TWO_PI, exp, log, normal_parts, truncated_normal
+from spatialmax.kernels.special import (
+    LOG_ROOT_TWO_PI,
+    exp,
+    log,
+    normal_parts,
+    truncated_normal,
+    truncated_rank,
+)
 
 UNBOUNDED = 1e100
 """The bound at a missing value. Its square is finite, so it needs no special case."""
@@ -60,15 +65,15 @@ class Groups(NamedTuple):
 
 class Scratch(NamedTuple):
     factor: Any
-    adjoint: Any
+    panel: Any
     vectors: Any
 
     @classmethod
     def allocate(cls, sites: int) -> "Scratch":
         size = padded_size(sites)
         # The odd row length keeps a column from falling into one cache set.
-        square = (size, size + 1, WIDTH)
-        return cls(aligned_zeros(*square), aligned_zeros(*square), aligned_zeros(10, size, WIDTH))
+        factor, panel = (aligned_zeros(rows, size + 1, WIDTH) for rows in (size, PANEL))
+        return cls(factor, panel, aligned_zeros(10, size, WIDTH))
 
 
 @kernel
@@ -133,9 +138,7 @@ def _to_uniforms(
         e = where(owned > a, t, (value * shrink - mean) * vectors[_INVERSE, a])
         vectors[_E, a] = e
         mantissa, shift, _, _ = normal_parts(t)
-        own_mantissa, own_shift, _, _ = normal_parts(e)
-        u = own_mantissa / mantissa * exp(own_shift - shift)
-        uniforms[a] = minimum(maximum(u, 1e-300), 1 - 1e-16)
+        uniforms[a] = truncated_rank(e, mantissa, shift)
         log_mass += where(owned > a, 0.0, log(mantissa) + shift)
     return log_mass
 
@@ -238,7 +241,7 @@ def evaluate(
     """
     yearly = np.zeros(len(bounds))
     bounds_gradient, matrix_gradient = np.zeros(bounds.shape), np.zeros(matrix.shape)
-    factor, adjoint = as_lanes(scratch.factor), as_lanes(scratch.adjoint)
+    factor, panel = as_lanes(scratch.factor), as_lanes(scratch.panel)
     vectors = as_lanes(scratch.vectors)
     for group in range(len(groups.year)):
         order, year, owned = groups.order[group], groups.year[group], as_lanes(groups.owned)[group]
@@ -263,6 +266,6 @@ def evaluate(
             for_pivot -= r[a] * scale
         if df == 0:
             scatter_add(bounds_gradient, year, order[0], for_pivot)
-        solve_adjoint(adjoint, factor, vectors[_INVERSE], r, vectors[_E], vectors[_EXTRA])
-        scatter_gradient(matrix_gradient, adjoint, r, df, order, live)
+        solve_adjoint(factor, panel, vectors[_INVERSE], r, vectors[_E], vectors[_EXTRA])
+        scatter_gradient(matrix_gradient, scratch.factor, r, df, order, live)
     return yearly, bounds_gradient, matrix_gradient

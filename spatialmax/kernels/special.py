@@ -96,6 +96,18 @@ def normal_cdf(t: Any) -> Any:
 
 
 @step
+def truncated_rank(e: Any, mantissa: Any, shift: Any) -> Any:
+    """Φ(e)/Φ(t), kept inside (0, 1), given the first two `normal_parts` of t."""
+    own_shift = -0.5 * e * e
+    inverse = 1.0 / (abs(e) + 4.0)
+    scaled_tail = polynomial(1.0 - 8.0 * inverse, _TAIL_SERIES) * inverse
+    tail = scaled_tail * exp(own_shift - shift)
+    # Above zero, so is t, and the shift is zero.
+    rank = where(e < 0.0, tail, 1.0 - tail) / mantissa
+    return minimum(maximum(rank, 1e-300), 1 - 1e-16)
+
+
+@step
 def truncated_tail(u: Any, mantissa: Any, shift: Any, complement: Any) -> Any:
     """−2 log of the smaller tail at Φ⁻¹(u Φ(t)), negated if that is the upper one."""
     above = (1.0 - u) + u * complement

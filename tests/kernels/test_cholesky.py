@@ -14,7 +14,7 @@ def test_the_tiles_of_either_kind_of_processor_match_numpy(tile):
 
     @numba.njit
     def subtract(out, rows, panel):
-        tile(as_lanes(out), as_lanes(rows), as_lanes(panel), 8, 4, 2, 9)
+        tile(as_lanes(out), as_lanes(rows), as_lanes(panel)[4:], 8, 4, 2, 9)
 
     subtract(out, rows, panel)
     np.testing.assert_allclose(out, expected, atol=1e-13)
