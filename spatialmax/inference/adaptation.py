@@ -56,14 +56,15 @@ def adapt_step_size(step_size: float, acceptance_rate: float, iteration: int) ->
 def choose_sweeps(model: Any, position: Floats, sites_a_block: float) -> int:
     """A block changes a site at a time, which is slow if it is large or holds a close pair.
 
-    Its size does a random walk, so the sweeps that a large one needs grow as the square. A pair
+    The sweeps that a block needs grow with its size, and those that cost as much as the rest of
+    an iteration with the number of sites; the best count is near their geometric mean. A pair
     with extremal coefficient θ parts in about a share θ − 1 of the sweeps.
     """
     if not model.gaussian:
         return 0
     coefficients = pair_coefficients(model.form(position))
     closest = coefficients[np.triu_indices(len(coefficients), 1)].min(initial=2.0)
-    for_size = min(sites_a_block * max(0.75, sites_a_block / 15), 40)
+    for_size = 0.42 * math.sqrt(sites_a_block * len(coefficients))
     return max(2, round(max(for_size, 1 / max(closest - 1, 1 / 16))))
 
 

@@ -114,8 +114,7 @@ def sweep(
         tally=np.array([len(radius), 0]),
     )
     data = sweeps.Data(bounds, bounds.T.copy(), lone_weights.T.copy())
-    work = aligned_zeros(sweeps.WORK_ROWS, slots // WIDTH, WIDTH)
-    sweeps.sweep(pool, data, model, work, count, rng)
+    sweeps.sweep(pool, data, model, sweeps.Turn.allocate(pool, model), count, rng)
     kept = pool.members[np.arange(sites) < pool.count[:, None]]
     renumbered = np.full(slots + 1, -1)
     renumbered[kept] = np.arange(len(kept))

@@ -167,12 +167,14 @@ def lane(typing: Any, lanes: Any, index: Any) -> Any:
 
 
 @intrinsic
-def any_lane(typing: Any, mask: Any) -> Any:
-    def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        bits = ir.IntType(mask.width)
-        return builder.icmp_unsigned("!=", builder.bitcast(values[0], bits), bits(0))
+def first_lane(typing: Any, mask: Any) -> Any:
+    """The number of the first lane that is true, or the width if none is."""
 
-    return types.boolean(mask), lower
+    def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        bits = builder.bitcast(values[0], ir.IntType(mask.width))
+        return builder.zext(builder.cttz(bits, cgutils.false_bit), ir.IntType(64))
+
+    return types.int64(mask), lower
 
 
 @intrinsic

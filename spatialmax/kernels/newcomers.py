@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import uint64
 
-from spatialmax.kernels.cholesky import factorise
-from spatialmax.kernels.compilation import kernel, stage
+from spatialmax.kernels.cholesky import dot, factorise
+from spatialmax.kernels.compilation import kernel, step
 from spatialmax.kernels.covariance import gather_covariance
-from spatialmax.kernels.lanes import WIDTH, any_lane, as_lanes, gather, repeat
+from spatialmax.kernels.lanes import WIDTH, as_lanes, first_lane, gather
 from spatialmax.kernels.noncentred import Scratch
 
 
@@ -26,6 +26,30 @@ class Newcomers(NamedTuple):
     """Of the mean, in the value at the site."""
     factors: Any
     """For each batch in turn, its rows of the Cholesky factor, a column at a time."""
+
+
+class Draft(NamedTuple):
+    """Where newcomers are drawn."""
+
+    values: Any
+    """(batch, lane), in the order of the site's neighbours."""
+    normals: Any
+    used: Any
+    """One number: the normals from there on have decided nothing yet, so they are still fresh."""
+    years: Any
+    """(year, lane): the year's number in every lane."""
+
+    @classmethod
+    def allocate(cls, model: Newcomers, years: int) -> "Draft":
+        values = np.empty(model.offset.shape[1:])
+        normals = np.empty(4 * values.size)
+        in_lanes = np.arange(years, dtype=np.uint32).repeat(WIDTH).reshape(years, WIDTH)
+        return cls(values, normals, np.array([len(normals)]), in_lanes)
+
+
+@step
+def _first_column(batch: int) -> int:
+    return WIDTH * batch * (batch + 1) // 2
 
 
 @kernel
@@ -44,38 +68,35 @@ def factorise_about_sites(
         factorise(factor, vectors[0])
         for a in range(sites - 1):
             batch, row = a // WIDTH, scratch.factor[a + 1, 1:]
-            start = WIDTH * batch * (batch + 1) // 2
             for index in range(min(WIDTH, sites - first)):
-                columns = factors[first + index, start:]
+                columns = factors[first + index, _first_column(batch) :]
                 for b in range(uint64(a + 1)):
                     columns[b, uint64(a % WIDTH)] = row[b, uint64(index)]
 
 
-@stage
+@step
 def draw_newcomer(
-    values: Any, normals: Any, model: Newcomers, bounds: Any, year: Any, site: int, rng: Any
+    draft: Draft, model: Newcomers, bounds: Any, year: int, site: int, rng: Any
 ) -> float:
-    """Draw into ``values``, in the order of the site's neighbours. ``year`` is in every lane.
-
-    Returns the radius, or 0 if a bound is broken.
-    """
-    level, radius = bounds[year[0], site], 1.0
+    """Returns the function's radius, or 0 if it breaks a bound."""
+    if draft.used[0] + draft.values.size > len(draft.normals):
+        for m in range(draft.used[0]):
+            draft.normals[m] = rng.standard_normal()
+        draft.used[0] = 0
+    normals = draft.normals[draft.used[0] :]
+    level, radius = bounds[year, site], 1.0
     if model.df > 0:
         radius = level / np.sqrt(2.0 * rng.standard_gamma((model.df + 1) / 2))
     columns = as_lanes(model.factors)[site]
     offset, slope = as_lanes(model.offset)[site], as_lanes(model.slope)[site]
-    start = uint64(0)
     for batch in range(len(offset)):
-        stop = WIDTH * (batch + 1)
-        for m in range(stop - WIDTH, stop):
-            normals[m] = rng.standard_normal()
-        even = odd = repeat(0.0)
-        for m in range(uint64(0), uint64(stop), uint64(2)):
-            even += columns[start + m] * normals[m]
-            odd += columns[start + m + uint64(1)] * normals[m + uint64(1)]
-        start += uint64(stop)
-        drawn = offset[batch] + slope[batch] * level + radius * (even + odd)
-        if any_lane(drawn > gather(bounds, year, model.neighbours[site, batch])):
+        deviation = dot(columns[_first_column(batch) :], normals, 0, WIDTH * (batch + 1))
+        drawn = offset[batch] + slope[batch] * level + radius * deviation
+        broken = first_lane(
+            drawn > gather(bounds, draft.years[year], model.neighbours[site, batch])
+        )
+        draft.used[0] += min(broken + 1, WIDTH)
+        if broken < WIDTH:
             return 0.0
-        as_lanes(values)[batch] = drawn
+        as_lanes(draft.values)[batch] = drawn
     return radius

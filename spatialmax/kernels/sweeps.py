@@ -18,8 +18,8 @@ import numpy as np
 from numba import uint64
 
 from spatialmax.kernels.compilation import kernel, stage, step
-from spatialmax.kernels.lanes import WIDTH, as_lanes, gather, maximum, repeat
-from spatialmax.kernels.newcomers import Newcomers, draw_newcomer
+from spatialmax.kernels.lanes import WIDTH, aligned_zeros, as_lanes, gather, maximum, repeat
+from spatialmax.kernels.newcomers import Draft, Newcomers, draw_newcomer
 from spatialmax.kernels.special import normal_parts, tail_quantile, truncated_rank, truncated_tail
 
 _USED, _FREE = range(2)
@@ -27,7 +27,6 @@ _RUN = 4
 """So many sites in a row share one pass over the functions, which do not fit the first cache."""
 # Rows of the work array, each over the slots. The first `_RUN` hold parts of Θy.
 _BOUND, _SCORE, _RANK, _WEIGHT, _MEAN, _MANTISSA, _SHIFT, _COMPLEMENT, _TAIL = range(_RUN, _RUN + 9)
-WORK_ROWS = _TAIL + 1
 _ZEROS = np.zeros(WIDTH, np.uint32)
 
 
@@ -63,6 +62,25 @@ class Pool(NamedTuple):
     free: Any
     tally: Any
     """How many slots have ever been used, and how many of those are listed in ``free``."""
+
+
+class Turn(NamedTuple):
+    """Room for the visit to one site."""
+
+    work: Any
+    uniforms: Any
+    winners: Any
+    trying: Any
+    draft: Draft
+
+    @classmethod
+    def allocate(cls, pool: Pool, model: Conditionals) -> "Turn":
+        years = len(pool.count)
+        work = aligned_zeros(_TAIL + 1, len(pool.values), WIDTH)
+        winners, trying = np.empty((2, years), np.int64)
+        return cls(
+            work, np.empty((2, years)), winners, trying, Draft.allocate(model.newcomers, years)
+        )
 
 
 @step
@@ -131,16 +149,6 @@ def _set_values(pool: Pool, groups: int, site: int, model: Conditionals, work: A
 
 
 @step
-def _pick(slots: Any, weights: Any, threshold: float, fallback: int) -> int:
-    """The slot at which the running sum of weights passes the threshold."""
-    chosen = fallback
-    for slot in slots:  # selects, since an early exit would be mispredicted
-        chosen = slot if threshold >= 0 else chosen
-        threshold -= weights[slot]
-    return chosen if threshold < 0 else fallback
-
-
-@step
 def _release(pool: Pool, year: int, slot: int) -> None:
     slots = pool.members[year]
     pool.count[year] -= 1
@@ -170,44 +178,60 @@ def _admit(pool: Pool, year: int, sites: Any, values: Any, radius: float) -> int
 
 
 @stage
-def _choose_owners(
-    pool: Pool, site: int, model: Conditionals, data: Data, work: Any, draft: Any, rng: Any
-) -> None:
-    """Offer the site, in each year, to a new function, and failing that to one of the others."""
-    weights, ranks = work[_WEIGHT].reshape(-1), work[_RANK].reshape(-1)
-    owners, lone_weights = pool.owner[site], data.lone_weights[site]
-    values, normals, years = draft
-    for year in range(len(owners)):
-        present = owners[year]
+def _offer_site(pool: Pool, site: int, lone_weights: Any, weights: Any, turn: Turn) -> int:
+    """Choose each year's owner among its functions; returns how many years try a new one first.
+
+    It selects where it could branch, since a branch on a random number is often mispredicted.
+    """
+    trying = 0
+    for year in range(len(lone_weights)):
+        present = turn.winners[year] = pool.owner[site, year]
         if present < 0:
             continue
-        own, lone = weights[present], lone_weights[year]
-        weights[present] = 0.0
+        own, weights[present] = weights[present], 0.0
         slots = pool.members[year, : pool.count[year]]
         others = 0.0
         for slot in slots:
             others += weights[slot]
-        winner = _pick(slots, weights, rng.random() * others, present)
-        if pool.owned[present] == 1:
-            if rng.random() * lone >= others:
-                continue
-        else:
-            radius = 0.0
-            if rng.random() * (others + own) < lone:
-                radius = draw_newcomer(
-                    values, normals, model.newcomers, data.bounds, years[year], site, rng
-                )
-            if radius > 0:
-                winner = _admit(pool, year, model.newcomers.neighbours[site], values, radius)
-                group, first = winner // WIDTH, site - site % _RUN
-                function = as_lanes(pool.values)[group]
-                _pull_from_afar(function, model.precision, first, as_lanes(work), group)
-                ranks[present] = rng.random()
-            else:
-                accepted = rng.random() * (others - weights[winner] + own) < others
-                winner = winner if accepted else present
-                ranks[present] = 1.0 - ranks[winner]
-        owners[year] = winner
+        rival, remainder, threshold = present, 0.0, turn.uniforms[0, year] * others
+        for slot in slots:
+            reached = threshold >= 0
+            rival, remainder = slot if reached else rival, threshold if reached else remainder
+            threshold -= weights[slot]
+        # The remainder is uniform below the rival's weight, so it serves to accept or reject.
+        taken = remainder * (others - weights[rival] + own) < others * weights[rival]
+        alone, uniform, lone = pool.owned[present] == 1, turn.uniforms[1, year], lone_weights[year]
+        dies = uniform * lone < others
+        changes = ((alone & dies) | (taken & (not alone))) & (threshold < 0)
+        turn.winners[year] = rival if changes else present
+        turn.trying[trying] = year
+        trying += (uniform * (others + own) < lone) & (not alone)
+    return trying
+
+
+@stage
+def _try_newcomers(
+    pool: Pool, site: int, model: Conditionals, bounds: Any, turn: Turn, trying: int, rng: Any
+) -> None:
+    for year in turn.trying[:trying]:
+        radius = draw_newcomer(turn.draft, model.newcomers, bounds, year, site, rng)
+        if radius > 0:
+            slot = _admit(pool, year, model.newcomers.neighbours[site], turn.draft.values, radius)
+            turn.winners[year] = slot
+            group, first = slot // WIDTH, site - site % _RUN
+            turn.work[_RANK, group, slot % WIDTH] = rng.random()
+            function = as_lanes(pool.values)[group]
+            _pull_from_afar(function, model.precision, first, as_lanes(turn.work), group)
+
+
+@stage
+def _hand_over(pool: Pool, site: int, winners: Any, ranks: Any) -> None:
+    for year in range(len(winners)):
+        present, winner = pool.owner[site, year], winners[year]
+        if present < 0:
+            continue
+        ranks[present] = 1.0 - ranks[winner]  # the winner's rank, as it was before mirroring
+        pool.owner[site, year] = winner
         pool.owned[winner] += 1
         pool.owned[present] -= 1
         if pool.owned[present] == 0:
@@ -215,28 +239,26 @@ def _choose_owners(
 
 
 @kernel
-def sweep(pool: Pool, data: Data, model: Conditionals, work: Any, sweeps: int, rng: Any) -> None:
-    """Update the pool in place. ``work`` is (`WORK_ROWS`, group, lane)."""
+def sweep(pool: Pool, data: Data, model: Conditionals, turn: Turn, sweeps: int, rng: Any) -> None:
+    """Update the pool in place."""
     years, sites = data.bounds.shape
-    ranks = work[_RANK].ravel()
-    values = np.empty(model.newcomers.offset.shape[1:])
-    in_lanes = np.repeat(np.arange(years).astype(np.uint32), WIDTH).reshape(years, WIDTH)
-    draft = values, np.empty(values.size), in_lanes
+    weights, ranks, work = turn.work[_WEIGHT].ravel(), turn.work[_RANK].ravel(), as_lanes(turn.work)
     for visit in range(sweeps * sites):
         site = visit % sites
         groups = (pool.tally[_USED] + WIDTH - 1) // WIDTH
-        _weigh(pool, groups, site, model, data, as_lanes(work))
+        _weigh(pool, groups, site, model, data, work)
         if visit < sites:  # mirroring alone would never forget how rough a function is
             for slot in range(groups * WIDTH):
                 ranks[slot] = rng.random()
         else:
-            _mirror_ranks(groups, as_lanes(work))
-        _choose_owners(pool, site, model, data, work, draft, rng)
-        _set_values(pool, groups, site, model, as_lanes(work))
+            _mirror_ranks(groups, work)
+        for year in range(years):
+            turn.uniforms[0, year], turn.uniforms[1, year] = rng.random(), rng.random()
+        trying = _offer_site(pool, site, data.lone_weights[site], weights, turn)
+        _try_newcomers(pool, site, model, data.bounds, turn, trying, rng)
+        _hand_over(pool, site, turn.winners, ranks)
+        _set_values(pool, groups, site, model, work)
         for year in range(years):
             owner = pool.owner[site, year]
             if owner >= 0:
-                slot = uint64(owner)
-                pool.values[slot // uint64(WIDTH), site, slot % uint64(WIDTH)] = data.by_site[
-                    site, year
-                ]
+                pool.values[owner // WIDTH, site, owner % WIDTH] = data.by_site[site, year]
