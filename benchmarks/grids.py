@@ -8,16 +8,14 @@ Memory is the largest sum of resident sizes over the command and its workers.
 
 import argparse
 import resource
-import subprocess
 import sys
 import tempfile
 import time
-from contextlib import suppress
 from pathlib import Path
 
 import netCDF4
 import numpy as np
-import psutil
+from memory import peak_gigabytes
 from tqdm import trange
 
 ROWS, COLUMNS, DAYS = 400, 500, 365
@@ -25,18 +23,11 @@ ROWS, COLUMNS, DAYS = 400, 500, 365
 
 def measure(*arguments: object) -> None:
     """Run one spatialmax command and print what it took."""
-    before, start, peak = _cpu_seconds(), time.perf_counter(), 0
-    command = psutil.Popen([sys.executable, "-m", "spatialmax", *map(str, arguments), "--quiet"])
-    while command.poll() is None:
-        with suppress(psutil.Error):  # a worker may end while it is looked at
-            family = [command, *command.children(recursive=True)]
-            peak = max(peak, sum(process.memory_info().rss for process in family))
-        time.sleep(0.1)
-    if command.returncode:
-        raise subprocess.CalledProcessError(command.returncode, command.args)
+    before, start = _cpu_seconds(), time.perf_counter()
+    peak = peak_gigabytes([sys.executable, "-m", "spatialmax", *map(str, arguments), "--quiet"])
     print(
         f"spatialmax {arguments[0]}: {time.perf_counter() - start:.0f} s, "
-        f"{_cpu_seconds() - before:.0f} CPU seconds, {peak / 1e9:.2f} GB",
+        f"{_cpu_seconds() - before:.0f} CPU seconds, {peak:.2f} GB",
         flush=True,
     )
 

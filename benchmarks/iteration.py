@@ -19,14 +19,14 @@ from spatialmax.inference.chain import Job, Walker, start_chain
 from spatialmax.inference.exponent_error import fewest_atoms
 from spatialmax.inference.parallel import single_threaded
 from spatialmax.inference.problem import prepare
-from spatialmax.kernels import atoms, noncentred, sweeps
+from spatialmax.kernels import atoms, newcomers, noncentred, sweeps
 
 _KERNELS = {
     "weights and their gradient": noncentred.evaluate,
-    "Gibbs sweeps": sweeps.sweep,
+    "sweeps": sweeps.sweep,
     "max-product of V": atoms.max_product,
     "ordering of sites": noncentred.order_sites,
-    "factors for new functions": sweeps.factorise_about_sites,
+    "factors for new functions": newcomers.factorise_about_sites,
 }
 
 

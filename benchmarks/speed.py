@@ -17,7 +17,7 @@ from typing import Any
 import exponent_by_cdfs as cdfs
 import iteration
 import numpy as np
-import psutil
+from memory import peak_gigabytes
 from networks import DEPENDENCE, MARGINS, swiss_rain
 
 import spatialmax as sm
@@ -38,16 +38,8 @@ def _fit_apart(data: str, margins: str = "MARGINS", **options: Any) -> tuple[Any
     with tempfile.TemporaryDirectory() as folder:
         path = str(Path(folder, "fit.nc"))
         program = _FIT.format(data=data, margins=margins, options=options, path=path)
-        process = psutil.Popen([sys.executable, "-c", program], cwd=Path(__file__).parent)
-        peak = 0
-        while process.poll() is None:
-            try:
-                family = [process, *process.children(recursive=True)]
-                peak = max(peak, sum(member.memory_info().rss for member in family))
-            except psutil.NoSuchProcess:
-                continue
-            time.sleep(0.5)
-        return sm.open_fit(path), peak / 1e9
+        peak = peak_gigabytes([sys.executable, "-c", program], Path(__file__).parent)
+        return sm.open_fit(path), peak
 
 
 def _converged(label: str, data: str, margins: str, seed: int, keep: Path | None) -> Any:

@@ -15,7 +15,7 @@ from spatialmax.inference.gaussian_likelihood import GaussianLikelihood
 from spatialmax.inference.hamiltonian import Motion, Outcome
 from spatialmax.inference.rounding_moves import redraw_offsets
 from spatialmax.inference.spike_moves import jump
-from spatialmax.inference.target import FieldPrior, HeldMargins, Point, State, Target
+from spatialmax.inference.target import FieldPrior, Point, State, Target
 
 _MOST_STEPS = 8
 _ROUNDING_INTERVAL, _FIELD_INTERVAL = 3, 3
@@ -30,18 +30,18 @@ class Pace(NamedTuple):
     """Of a trajectory, in sds of the parameters given the latent state."""
     friction: float
 
+    def steps(self, step_size: float) -> int:
+        """The leapfrog steps of one iteration."""
+        return max(1, min(round(self.path_length / step_size), _MOST_STEPS))
 
-# Renewing latent functions is itself a friction, and is worth more than a longer trajectory.
-_WITH_FUNCTIONS, _WITHOUT_FUNCTIONS = Pace(0.5, 0.15), Pace(1.0, 0.5)
+
 _SETTLING_FRICTION = 2.0
-CUT_FRICTION = 0.5
-"""New margins move the mode. With little friction the chain would swing past it each time."""
+_CUT_FRICTION = 0.5  # new margins move the mode, which a chain with less would swing past
 
 
-def leapfrog_steps(model: Any, step_size: float) -> tuple[int, Pace]:
-    """The leapfrog steps of one iteration, and the pace that they keep."""
-    pace = _WITH_FUNCTIONS if model.gaussian else _WITHOUT_FUNCTIONS
-    return max(1, min(round(pace.path_length / step_size), _MOST_STEPS)), pace
+def _joint_pace(model: Any) -> Pace:
+    # Renewing latent functions is itself a friction, and is worth more than a longer trajectory.
+    return Pace(0.5, 0.15) if model.gaussian else Pace(1.0, 0.5)
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,16 @@ class Job:
     surfaces: Any
     rounding: Any
     atom_seed: int
+    cut: bool = False
+
+    @property
+    def pace(self) -> Pace:
+        pace = _joint_pace(self.model)
+        return pace._replace(friction=_CUT_FRICTION) if self.cut else pace
+
+    def walker(self, tuning: Tuning, chain: "Chain") -> "Walker":
+        chain = chain._replace(step_size=tuning.step_size)
+        return Walker(self.target(tuning), tuning, chain, self.pace)
 
     def likelihood(self, tuning: Tuning) -> Likelihood:
         if not self.model.gaussian:
@@ -85,8 +95,10 @@ class Chain(NamedTuple):
 class Walker:
     """A chain while it runs."""
 
-    def __init__(self, target: Target, tuning: Tuning, chain: Chain) -> None:
-        self.target, self.tuning = target, tuning
+    def __init__(
+        self, target: Target, tuning: Tuning, chain: Chain, pace: Pace | None = None
+    ) -> None:
+        self.target, self.tuning, self.pace = target, tuning, pace or _joint_pace(target.model)
         self.motion, self.step_size, self.iteration = chain.motion, chain.step_size, chain.iteration
         self.rng = np.random.default_rng(0)
         self.rng.bit_generator.state = chain.generator
@@ -106,10 +118,8 @@ class Walker:
 
     def iterate(self, settling: bool = False) -> Outcome:
         target, rng = self.target, self.rng
-        steps, pace = leapfrog_steps(target.model, self.step_size)
-        friction = CUT_FRICTION if isinstance(target.surfaces, HeldMargins) else pace.friction
-        if settling:
-            friction = _SETTLING_FRICTION
+        steps = self.pace.steps(self.step_size)
+        friction = _SETTLING_FRICTION if settling else self.pace.friction
         self.iteration += 1
         self.point = target.refreshed(self.point, rng)
         if target.rounding is not None and self.iteration % _ROUNDING_INTERVAL == 0:
@@ -221,7 +231,7 @@ class Window(NamedTuple):
 
 
 def warm_up(job: Job, tuning: Tuning, window: Window, chain: Chain) -> tuple[Chain, Record]:
-    walker = Walker(job.target(tuning), tuning, chain._replace(step_size=tuning.step_size))
+    walker = job.walker(tuning, chain)
     walker.retarget(walker.target)
     due = np.linspace(window.iterations, 0, window.curvatures, endpoint=False).round()
     rows, curvatures = [], []
@@ -262,7 +272,7 @@ def draw(
     job: Job, tuning: Tuning, numbers: range, chains: int, chain: Chain
 ) -> tuple[Chain, Record]:
     """Make the draws with these numbers."""
-    walker = Walker(job.target(tuning), tuning, chain._replace(step_size=tuning.step_size))
+    walker = job.walker(tuning, chain)
     return record_draws(walker, lambda: walker.observe(walker.iterate()), numbers, chains)
 
 

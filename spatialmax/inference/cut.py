@@ -12,15 +12,7 @@ import numpy as np
 
 from spatialmax.arrays import Floats, Integers
 from spatialmax.inference.adaptation import Tuning
-from spatialmax.inference.chain import (
-    CUT_FRICTION,
-    Chain,
-    Job,
-    Record,
-    Walker,
-    leapfrog_steps,
-    record_draws,
-)
+from spatialmax.inference.chain import Chain, Job, Pace, Record, record_draws
 from spatialmax.inference.diagnostics import bulk_ess
 from spatialmax.inference.hamiltonian import Outcome
 from spatialmax.inference.target import HeldMargins
@@ -53,7 +45,7 @@ class CutMargins:
         return np.ascontiguousarray(np.clip(x, *_GUMBEL_RANGE))
 
 
-def choose_inner_steps(model: Any, step_size: float, dependence: Floats) -> int:
+def choose_inner_steps(pace: Pace, step_size: float, dependence: Floats) -> int:
     """From warm-up draws (chain, draw, parameter) at fixed margins.
 
     A slow direction decays in half its autocorrelation time. A fast one swings, which that time
@@ -62,7 +54,7 @@ def choose_inner_steps(model: Any, step_size: float, dependence: Floats) -> int:
     chains, draws, parameters = dependence.shape
     if not parameters:
         return _FEWEST_STEPS
-    decay = 2 / (CUT_FRICTION * step_size * leapfrog_steps(model, step_size)[0])
+    decay = 2 / (pace.friction * step_size * pace.steps(step_size))
     if draws >= 8:
         least = min(bulk_ess(dependence[..., number]) for number in range(parameters))
         decay = max(decay, chains * draws / least / 2) if least > 0 else _MOST_STEPS
@@ -82,7 +74,7 @@ def draw(
     margins: CutMargins, job: Job, tuning: Tuning, numbers: range, chains: int, chain: Chain
 ) -> tuple[Chain, Record]:
     """Make the draws with these numbers."""
-    walker = Walker(job.target(tuning), tuning, chain._replace(step_size=tuning.step_size))
+    walker = job.walker(tuning, chain)
 
     def next_draw() -> tuple[dict[str, Any], Integers]:
         position, hypers = margins.bootstrap.draw(walker.rng)

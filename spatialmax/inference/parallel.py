@@ -78,16 +78,14 @@ class Workers:
 class _Team(Workers):
     """For a few tasks of equal cost. This process takes a share, to save a worker's memory."""
 
-    def __init__(self, submit: Callable[..., Any], helpers: int) -> None:
-        super().__init__(submit, helpers)
-        self._send = submit
+    _submit: Callable[..., Any]
 
     def map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
         tasks = [partial(single_threaded, function, item) for item in items]
         own = range(0, len(tasks), self.slots + 1)
         # The pool would pickle in another thread, while this one fills the same objects' caches.
         sent = {
-            number: self._send(_run_pickled, cloudpickle.dumps(task))
+            number: self._submit(_run_pickled, cloudpickle.dumps(task))
             for number, task in enumerate(tasks)
             if number not in own
         }

@@ -87,8 +87,9 @@ class Sampler:
             margins = cut.CutMargins(bootstrap, surfaces, problem.dependence_sites, rounding)
             surfaces, rounding = margins.held(bootstrap.centre)
             self.draw = partial(cut.draw, margins)
-        self.job = Job(problem.model, surfaces, rounding, int(atom_seed.generate_state(1)[0]))
-        length = settings.warmup or warmup.default_length(self.job, settings.method)
+        seed = int(atom_seed.generate_state(1)[0])
+        self.job = Job(problem.model, surfaces, rounding, seed, settings.method == "cut")
+        length = settings.warmup or warmup.default_length(self.job)
         self.settings = replace(settings, warmup=length)
         self.windows = warmup.windows(self.job, length, settings.chains)
         self.seconds_a_draw = math.inf
@@ -152,7 +153,7 @@ class Sampler:
             grow = self.settings.atoms is None
             tuning = exponent_error.calibrate(job, tuning, positions, workers, grow=grow)
         if left == 0 and self.settings.method == "cut":
-            steps = cut.choose_inner_steps(job.model, tuning.step_size, positions)
+            steps = cut.choose_inner_steps(job.pace, tuning.step_size, positions)
             tuning = tuning._replace(inner_steps=steps)
             error = exponent_error.measure(job, tuning, positions, workers)
         self.seconds_a_draw = seconds_an_iteration * tuning.inner_steps

@@ -15,8 +15,8 @@ _FIRST_CURVATURE = 1e3
 _FIRST_STEP = 0.4
 
 
-def default_length(job: Job, method: str) -> int:
-    if method == "cut" and job.model.gaussian:
+def default_length(job: Job) -> int:
+    if job.cut and job.model.gaussian:
         return 500  # its last window sets the length of every inner run, so it must have settled
     return 400 if job.surfaces.fields else 250
 
