@@ -6,9 +6,15 @@ import numpy as np
 
 from spatialmax.arrays import Floats, Integers
 from spatialmax.dependence.protocol import GaussianForm
+from spatialmax.errors import InputError
 from spatialmax.kernels import newcomers, noncentred, sweeps
 from spatialmax.kernels.lanes import WIDTH, aligned_zeros
 from spatialmax.kernels.noncentred import UNBOUNDED, Groups, Scratch
+
+SINGULAR = (
+    "The dependence model is numerically singular at these sites: give it a nugget, or leave out "
+    "sites that repeat one another."
+)
 
 
 class ExtremalFunctions(NamedTuple):
@@ -90,7 +96,7 @@ def sweep(
     rng: np.random.Generator,
     scratch: Scratch,
 ) -> ExtremalFunctions:
-    """Gibbs sweeps over all sites. Functions come, and are returned, sorted by year."""
+    """Sweeps over all sites. Functions come, and are returned, sorted by year."""
     years, sites = x.shape
     model, bounds = _conditionals(form, scratch), to_bounds(x, form.df)
     radius = functions.radius
@@ -175,9 +181,17 @@ def functions_of_partition(
     groups = pack(blank, form, x)
     noise = fresh_noise(groups, form.df, 1, rng)
     groups.uniforms[:], groups.gamma[:] = noise[:, 0, :-2], noise[:, 0, -1]
-    bounds = to_bounds(x, form.df)
-    noncentred.evaluate(groups, scratch, form.matrix, float(form.df or 0), bounds, noise[:0])
+    _write_values(groups, form, x, noise[:0], scratch)
     return unpack(groups, owner)
+
+
+def _write_values(
+    groups: Groups, form: GaussianForm, x: Floats, noise: Floats, scratch: Scratch
+) -> None:
+    df, bounds = float(form.df or 0), to_bounds(x, form.df)
+    yearly = noncentred.evaluate(groups, scratch, form.matrix, df, bounds, noise)[0]
+    if np.isnan(yearly).any():
+        raise InputError(SINGULAR)
 
 
 def draw_extremal_functions(
@@ -190,13 +204,12 @@ def draw_extremal_functions(
 ) -> ExtremalFunctions:
     """Draw the functions given x = log z by a Gibbs run, from block labels or from one block."""
     form = GaussianForm(np.ascontiguousarray(form.matrix, float), form.df)
-    scratch, bounds = Scratch.allocate(x.shape[1]), to_bounds(x, form.df)
+    scratch = Scratch.allocate(x.shape[1])
     labels = np.zeros(x.shape, int) if owner is None else owner
     functions = functions_of_partition(form, x, labels, rng, scratch)
     for done in range(0, sweeps, 5):
         groups = pack(functions, form, x)
-        noise = fresh_noise(groups, form.df, 3, rng)
-        noncentred.evaluate(groups, scratch, form.matrix, float(form.df or 0), bounds, noise)
+        _write_values(groups, form, x, fresh_noise(groups, form.df, 3, rng), scratch)
         functions = unpack(groups, functions.owner)
         functions = sweep(functions, form, x, min(5, sweeps - done), rng, scratch)
     return functions

@@ -15,6 +15,7 @@ from spatialmax.inference import chain, cut, diagnostics, exponent_error, run, w
 from spatialmax.inference import snapshot as snapshots
 from spatialmax.inference.chain import Chain, Job, Record
 from spatialmax.inference.checkpoint import Checkpoint
+from spatialmax.inference.functions import SINGULAR
 from spatialmax.inference.independence import MarginBootstrap
 from spatialmax.inference.parallel import Workers, open_workers, single_threaded
 from spatialmax.inference.problem import Problem
@@ -56,10 +57,7 @@ def sample(
         try:
             return single_threaded(sampler.run, start, progress)
         except (FloatingPointError, np.linalg.LinAlgError):
-            raise InputError(
-                "The dependence model is numerically singular at these sites: give it a nugget, "
-                "or leave out sites that repeat one another."
-            ) from None
+            raise InputError(SINGULAR) from None
 
 
 class Sampler:

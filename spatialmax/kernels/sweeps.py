@@ -9,7 +9,8 @@ and the ranks are uniform and independent whoever the owner is.
 A Gibbs draw of all this would let the functions' shapes diffuse. Three moves that keep the same
 law go further: the owner is offered only a change (Liu, 1996), it takes the rank of the function
 that displaces it, and the other ranks are mirrored to 1 − u, which carries a function on in the
-way that it was going (overrelaxation: Adler, 1981; Neal, 1998).
+way that it was going (overrelaxation: Adler, 1981; Neal, 1998). Alone they can go round in
+circles, so the first sweep of each call is plain Gibbs.
 """
 
 from typing import Any, NamedTuple
@@ -178,12 +179,14 @@ def _admit(pool: Pool, year: int, sites: Any, values: Any, radius: float) -> int
 
 
 @stage
-def _offer_site(pool: Pool, site: int, lone_weights: Any, weights: Any, turn: Turn) -> int:
+def _offer_site(
+    pool: Pool, site: int, lone_weights: Any, weights: Any, turn: Turn, gibbs: bool
+) -> int:
     """Choose each year's owner among its functions; returns how many years try a new one first.
 
     It selects where it could branch, since a branch on a random number is often mispredicted.
     """
-    trying = 0
+    trying, staying = 0, 1.0 if gibbs else 0.0  # Gibbs counts the present state among the options
     for year in range(len(lone_weights)):
         present = turn.winners[year] = pool.owner[site, year]
         if present < 0:
@@ -199,13 +202,15 @@ def _offer_site(pool: Pool, site: int, lone_weights: Any, weights: Any, turn: Tu
             rival, remainder = slot if reached else rival, threshold if reached else remainder
             threshold -= weights[slot]
         # The remainder is uniform below the rival's weight, so it serves to accept or reject.
-        taken = remainder * (others - weights[rival] + own) < others * weights[rival]
+        taken = (
+            remainder / weights[rival] * (others - (1 - staying) * weights[rival] + own) < others
+        )
         alone, uniform, lone = pool.owned[present] == 1, turn.uniforms[1, year], lone_weights[year]
-        dies = uniform * lone < others
+        dies = uniform * (lone + staying * others) < others
         changes = ((alone & dies) | (taken & (not alone))) & (threshold < 0)
         turn.winners[year] = rival if changes else present
         turn.trying[trying] = year
-        trying += (uniform * (others + own) < lone) & (not alone)
+        trying += (uniform * (others + own + staying * lone) < lone) & (not alone)
     return trying
 
 
@@ -244,17 +249,17 @@ def sweep(pool: Pool, data: Data, model: Conditionals, turn: Turn, sweeps: int, 
     years, sites = data.bounds.shape
     weights, ranks, work = turn.work[_WEIGHT].ravel(), turn.work[_RANK].ravel(), as_lanes(turn.work)
     for visit in range(sweeps * sites):
-        site = visit % sites
+        site, gibbs = visit % sites, visit < sites
         groups = (pool.tally[_USED] + WIDTH - 1) // WIDTH
         _weigh(pool, groups, site, model, data, work)
-        if visit < sites:  # mirroring alone would never forget how rough a function is
+        if gibbs:
             for slot in range(groups * WIDTH):
                 ranks[slot] = rng.random()
         else:
             _mirror_ranks(groups, work)
         for year in range(years):
             turn.uniforms[0, year], turn.uniforms[1, year] = rng.random(), rng.random()
-        trying = _offer_site(pool, site, data.lone_weights[site], weights, turn)
+        trying = _offer_site(pool, site, data.lone_weights[site], weights, turn, gibbs)
         _try_newcomers(pool, site, model, data.bounds, turn, trying, rng)
         _hand_over(pool, site, turn.winners, ranks)
         _set_values(pool, groups, site, model, work)

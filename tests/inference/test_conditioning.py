@@ -58,3 +58,12 @@ def test_a_smooth_field_gets_as_many_functions_as_made_it():
     z, events = model.simulate(200, seed=rng, partition=True)
     found = np.bincount(functions_given(model.gaussian_form, np.log(z), rng).year)
     assert stats.ttest_rel(found, events.max(axis=1) + 1).pvalue > 1e-3
+
+
+def test_conditioning_on_sites_that_determine_one_another_is_refused():
+    rng = np.random.default_rng(5)
+    model = sm.BrownResnick(sm.Power(1, 2, 0)).at(rng.random((12, 2)))
+    x = np.log(model.simulate(3, seed=rng))
+    x[:, 0] = np.nan
+    with pytest.raises(sm.InputError, match="give it a nugget"):
+        by_extremal_functions(model.gaussian_form, x, np.array([0]), rng)

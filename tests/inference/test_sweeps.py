@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from spatialmax.dependence.protocol import GaussianForm
 from spatialmax.inference import functions as extremal
 from spatialmax.kernels.noncentred import Scratch
 from tests.kernels.forms import KINDS, random_form
@@ -80,3 +81,12 @@ def test_sweeps_keep_the_law_of_the_true_functions(df):
     assert (before["pairs together"] != after["pairs together"]).mean() > 0.7
     for name in before:
         assert stats.ttest_rel(before[name], after[name]).pvalue > 1e-3, name
+
+
+def test_a_pair_that_is_as_likely_together_as_apart_does_not_go_round_in_circles():
+    """Births and deaths that are nearly certain would undo each other in every sweep."""
+    form, x = GaussianForm(16 * (1 - np.eye(2)), None), np.full((4000, 2), 4.28)
+    rng, scratch = np.random.default_rng(0), Scratch.allocate(2)
+    first = extremal.draw_extremal_functions(form, x, rng)
+    second = extremal.sweep(first, form, x, 2, rng, scratch)
+    assert abs(np.corrcoef(np.bincount(first.year), np.bincount(second.year))[0, 1]) < 0.1
