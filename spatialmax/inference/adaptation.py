@@ -11,7 +11,6 @@ from spatialmax.inference.exponent import Tilt
 from spatialmax.inference.hamiltonian import field_precision, mass_matrix, whitening
 from spatialmax.inference.target import Point, Target
 
-TARGET_ACCEPTANCE = 0.9
 _LARGEST_STEP = 1.0
 _PROBE = 0.4  # in sds: V's gradient follows an arg-max, so it is smooth only at this scale
 
@@ -47,10 +46,10 @@ class Tuning(NamedTuple):
         return Tilt(self.reference, self.tilt_gradient, self.reference_x, self.tilt_x_gradient)
 
 
-def adapt_step_size(step_size: float, acceptance_rate: float, iteration: int) -> float:
-    """A Robbins–Monro step towards the target acceptance rate."""
+def adapt_step_size(step_size: float, surplus: float, iteration: int) -> float:
+    """A Robbins–Monro step on the acceptance rate's surplus over its target."""
     gain = 1 / math.sqrt(2 + iteration / 2)
-    return min(step_size * math.exp(gain * (acceptance_rate - TARGET_ACCEPTANCE)), _LARGEST_STEP)
+    return min(step_size * math.exp(gain * surplus), _LARGEST_STEP)
 
 
 def choose_sweeps(model: Any, position: Floats, sites_a_block: float) -> int:

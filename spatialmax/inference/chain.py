@@ -29,6 +29,8 @@ class Pace(NamedTuple):
     path_length: float
     """Of a trajectory, in sds of the parameters given the latent state."""
     friction: float
+    acceptance: float = 0.9
+    """The rate that warm-up tunes the step size to."""
 
     def steps(self, step_size: float) -> int:
         """The leapfrog steps of one iteration."""
@@ -37,6 +39,9 @@ class Pace(NamedTuple):
 
 _SETTLING_FRICTION = 2.0
 _CUT_FRICTION = 0.5  # new margins move the mode, which a chain with less would swing past
+# With many sites the number of blocks sets the speed, and friction and rejections slow it further.
+# The other directions pay for the shorter steps, which is a bad trade where fields add many.
+_MANY_SITES, _GLIDING = 40, Pace(0.4, 0.04, 0.95)
 
 
 def _joint_pace(model: Any) -> Pace:
@@ -57,7 +62,10 @@ class Job:
     @property
     def pace(self) -> Pace:
         pace = _joint_pace(self.model)
-        return pace._replace(friction=_CUT_FRICTION) if self.cut else pace
+        if self.cut:
+            return pace._replace(friction=_CUT_FRICTION)
+        many = self.model.gaussian and self.model.n_sites >= _MANY_SITES
+        return _GLIDING if many and not self.surfaces.fields else pace
 
     def walker(self, tuning: Tuning, chain: "Chain") -> "Walker":
         chain = chain._replace(step_size=tuning.step_size)
@@ -237,8 +245,8 @@ def warm_up(job: Job, tuning: Tuning, window: Window, chain: Chain) -> tuple[Cha
     rows, curvatures = [], []
     for done in range(window.iterations + 1):
         if done:
-            rate = walker.iterate(window.settling).acceptance_rate
-            walker.step_size = adaptation.adapt_step_size(walker.step_size, rate, done)
+            surplus = walker.iterate(window.settling).acceptance_rate - walker.pace.acceptance
+            walker.step_size = adaptation.adapt_step_size(walker.step_size, surplus, done)
         rows.append(
             {
                 "position": walker.point.state.position,
