@@ -39,6 +39,8 @@ class Tuning(NamedTuple):
     """Empty where V needs no tilt."""
     inner_steps: int
     """For a cut fit, the iterations run for each draw of the margins."""
+    force_noise: Floats = np.empty((0, 0))
+    """The whitened force's covariance over latent states; empty where one friction serves all."""
 
     def tilt(self) -> Tilt | None:
         if not self.tilt_x_gradient.size:

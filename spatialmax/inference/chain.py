@@ -12,7 +12,7 @@ from spatialmax.inference import adaptation, field_moves, hamiltonian
 from spatialmax.inference.adaptation import Tuning
 from spatialmax.inference.exponent import Atoms, max_min_order
 from spatialmax.inference.gaussian_likelihood import GaussianLikelihood
-from spatialmax.inference.hamiltonian import Motion, Outcome
+from spatialmax.inference.hamiltonian import Friction, Motion, Outcome
 from spatialmax.inference.rounding_moves import redraw_offsets
 from spatialmax.inference.spike_moves import jump
 from spatialmax.inference.target import FieldPrior, Point, State, Target
@@ -37,11 +37,10 @@ class Pace(NamedTuple):
         return max(1, min(round(self.path_length / step_size), _MOST_STEPS))
 
 
-_SETTLING_FRICTION = 2.0
+_SETTLING_FRICTION = Friction(2.0)
 _CUT_FRICTION = 0.5  # new margins move the mode, which a chain with less would swing past
-# With many sites the number of blocks sets the speed, and friction and rejections slow it further.
-# The other directions pay for the shorter steps, which is a bad trade where fields add many.
-_MANY_SITES, _GLIDING = 40, Pace(0.4, 0.04, 0.95)
+_MANY_SITES = 40
+_GLIDING = Pace(0.4, 0.15, 0.95)  # shorter steps, since each rejection turns the chain back
 
 
 def _joint_pace(model: Any) -> Pace:
@@ -60,12 +59,17 @@ class Job:
     cut: bool = False
 
     @property
+    def glides(self) -> bool:
+        """Whether one direction, that of the number of blocks, is much slower than the rest."""
+        many = self.model.gaussian and self.model.n_sites >= _MANY_SITES
+        return many and not self.cut and not self.surfaces.fields
+
+    @property
     def pace(self) -> Pace:
         pace = _joint_pace(self.model)
         if self.cut:
             return pace._replace(friction=_CUT_FRICTION)
-        many = self.model.gaussian and self.model.n_sites >= _MANY_SITES
-        return _GLIDING if many and not self.surfaces.fields else pace
+        return _GLIDING if self.glides else pace
 
     def walker(self, tuning: Tuning, chain: "Chain") -> "Walker":
         chain = chain._replace(step_size=tuning.step_size)
@@ -114,6 +118,10 @@ class Walker:
         state = State(chain.position, chain.free, fields, chain.offsets)
         self.point = target.assemble(state, target.transform(state), chain.evaluation)
         self._whiten = hamiltonian.whitening(self.mass(), state)
+        noise = tuning.force_noise
+        self._friction = Friction.beside(noise) if noise.size else Friction(self.pace.friction)
+        self.kick = np.zeros(len(chain.position))
+        """What the last renewal of the latent state added to the whitened force."""
 
     def mass(self) -> Floats:
         return hamiltonian.mass_matrix(self.target, self.tuning.curvature, self.point.state)
@@ -127,9 +135,10 @@ class Walker:
     def iterate(self, settling: bool = False) -> Outcome:
         target, rng = self.target, self.rng
         steps = self.pace.steps(self.step_size)
-        friction = _SETTLING_FRICTION if settling else self.pace.friction
+        friction = _SETTLING_FRICTION if settling else self._friction
         self.iteration += 1
-        self.point = target.refreshed(self.point, rng)
+        before, self.point = self.point, target.refreshed(self.point, rng)
+        self.kick = self._whiten @ (self.point.gradient - before.gradient)
         if target.rounding is not None and self.iteration % _ROUNDING_INTERVAL == 0:
             self.point = redraw_offsets(target, self.point, rng)
         if target.surfaces.fields or target.surfaces.spikes:
@@ -252,6 +261,7 @@ def warm_up(job: Job, tuning: Tuning, window: Window, chain: Chain) -> tuple[Cha
                 "position": walker.point.state.position,
                 "hypers": walker.hypers(),
                 "step_size": walker.step_size,
+                "kick": walker.kick,
                 "slope": walker.slope_without_fields(),
             }
         )

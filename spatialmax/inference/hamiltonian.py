@@ -17,6 +17,7 @@ from spatialmax.inference.target import Point, State, Target
 
 _DIVERGENT_ENERGY = 1000.0
 _LEVEL_DRIFT = 0.05
+_QUIET_FRICTION = 0.35
 
 
 class Motion(NamedTuple):
@@ -29,6 +30,30 @@ class Motion(NamedTuple):
 class Outcome(NamedTuple):
     acceptance_rate: float
     diverging: bool
+
+
+class Friction(NamedTuple):
+    """How fast momentum is forgotten: at one rate, or at a rate for each of some whitened axes."""
+
+    rates: float | Floats
+    axes: Floats | None = None
+
+    @classmethod
+    def beside(cls, noise: Floats) -> "Friction":
+        """Given the covariance of the force over latent states, which is at most the identity.
+
+        That noise is itself a friction, and where it is strong the chain is slow enough. Where it
+        is weak the chain swings, and only friction changes the size of the swings.
+        """
+        shares, axes = np.linalg.eigh(noise)
+        return cls(_QUIET_FRICTION * (1 - np.minimum(shares, 0.8)) ** 2, axes)
+
+    def act(self, momentum: Floats, duration: float, rng: np.random.Generator) -> Floats:
+        kept = np.exp(-self.rates * duration)
+        fresh = np.sqrt(1 - kept**2) * rng.standard_normal(len(momentum))
+        if self.axes is None:
+            return kept * momentum + fresh
+        return self.axes @ (kept * (momentum @ self.axes) + fresh)
 
 
 def mass_matrix(target: Target, curvature: Floats, state: State) -> Floats:
@@ -66,11 +91,10 @@ def transition(
     whiten: Floats,
     step_size: float,
     steps: int,
-    friction: float,
+    friction: Friction,
     rng: np.random.Generator,
 ) -> tuple[Point, Motion, Outcome]:
-    kept = math.exp(-friction * step_size * steps)
-    initial = kept * motion.momentum + math.sqrt(1 - kept**2) * rng.standard_normal(len(whiten))
+    initial = friction.act(motion.momentum, step_size * steps, rng)
     level = (motion.level + 1 + _LEVEL_DRIFT) % 2 - 1
     proposal, momentum = _leapfrog(target, point, initial, whiten, step_size, steps)
     if proposal is None:

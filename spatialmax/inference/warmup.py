@@ -24,7 +24,7 @@ def default_length(job: Job) -> int:
 def windows(job: Job, iterations: int, chains: int) -> list[Window]:
     """Two measurements of the curvature at the start, then windows that grow.
 
-    The last one tunes the step size alone, so that it fits the final mass matrix.
+    The last one tunes the step size and the friction alone, so that they fit the final mass matrix.
     """
     size = max(job.model.size + job.surfaces.size, 1)
     plan = []
@@ -61,7 +61,9 @@ def pool(job: Job, tuning: Tuning, window: Window, records: list[Record]) -> Tun
 
     tuning = tuning._replace(step_size=float(np.exp(np.log(late("step_size")).mean())))
     if not window.curvatures:
-        return tuning
+        kicks = late("kick")
+        noise = kicks.T @ kicks / (2 * len(kicks))
+        return tuning._replace(force_noise=noise) if job.glides else tuning
     measured = np.concatenate([record["curvature"] for record in records])
     if not window.settling:
         # Single measurements are noisy, and the last window's still hold.
