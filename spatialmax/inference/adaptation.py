@@ -29,7 +29,7 @@ class Tuning(NamedTuple):
     """The position at which each function's sites are ordered."""
     reference_x: Floats
     sweeps: int
-    """Gibbs sweeps over the sites in each iteration."""
+    """Sweeps over the sites in each iteration."""
     atoms: int
     """How many spectral atoms give V; zero where V is exact."""
     finer_atoms: int

@@ -13,39 +13,18 @@ from spatialmax.inference.adaptation import Tuning
 from spatialmax.inference.exponent import Atoms, max_min_order
 from spatialmax.inference.gaussian_likelihood import GaussianLikelihood
 from spatialmax.inference.hamiltonian import Friction, Motion, Outcome
+from spatialmax.inference.pace import GLIDING, Pace, cut_pace, joint_pace
 from spatialmax.inference.rounding_moves import redraw_offsets
 from spatialmax.inference.spike_moves import jump
 from spatialmax.inference.target import FieldPrior, Point, State, Target
 
-_MOST_STEPS = 8
+_MANY_SITES = 40
+_SETTLING_FRICTION = Friction(2.0)
 _ROUNDING_INTERVAL, _FIELD_INTERVAL = 3, 3
 _START_SCATTER = 0.3
 
 Record = dict[str, np.ndarray]
 """What a stretch of a chain drew: arrays whose first axis runs over the iterations."""
-
-
-class Pace(NamedTuple):
-    path_length: float
-    """Of a trajectory, in sds of the parameters given the latent state."""
-    friction: float
-    acceptance: float = 0.9
-    """The rate that warm-up tunes the step size to."""
-
-    def steps(self, step_size: float) -> int:
-        """The leapfrog steps of one iteration."""
-        return max(1, min(round(self.path_length / step_size), _MOST_STEPS))
-
-
-_SETTLING_FRICTION = Friction(2.0)
-_CUT_FRICTION = 0.5  # new margins move the mode, which a chain with less would swing past
-_MANY_SITES = 40
-_GLIDING = Pace(0.4, 0.15, 0.95)  # shorter steps, since each rejection turns the chain back
-
-
-def _joint_pace(model: Any) -> Pace:
-    # Renewing latent functions is itself a friction, and is worth more than a longer trajectory.
-    return Pace(0.5, 0.15) if model.gaussian else Pace(1.0, 0.5)
 
 
 @dataclass(frozen=True)
@@ -66,10 +45,9 @@ class Job:
 
     @property
     def pace(self) -> Pace:
-        pace = _joint_pace(self.model)
         if self.cut:
-            return pace._replace(friction=_CUT_FRICTION)
-        return _GLIDING if self.glides else pace
+            return cut_pace(self.model)
+        return GLIDING if self.glides else joint_pace(self.model)
 
     def walker(self, tuning: Tuning, chain: "Chain") -> "Walker":
         chain = chain._replace(step_size=tuning.step_size)
@@ -110,7 +88,7 @@ class Walker:
     def __init__(
         self, target: Target, tuning: Tuning, chain: Chain, pace: Pace | None = None
     ) -> None:
-        self.target, self.tuning, self.pace = target, tuning, pace or _joint_pace(target.model)
+        self.target, self.tuning, self.pace = target, tuning, pace or joint_pace(target.model)
         self.motion, self.step_size, self.iteration = chain.motion, chain.step_size, chain.iteration
         self.rng = np.random.default_rng(0)
         self.rng.bit_generator.state = chain.generator

@@ -1,6 +1,6 @@
 """Drawing a model's unobserved sites given its observed ones, on the Gumbel scale.
 
-First comes a Gibbs run for what produced the data; given that, the rest is exact. In each
+First comes a Markov chain for what produced the data; given that, the rest is exact. In each
 function ``x`` is (years, sites) with NaN where unobserved, and the result is (years, wanted).
 """
 
@@ -45,7 +45,7 @@ def by_extremal_functions(
 
 
 def functions_given(form: GaussianForm, x: Floats, rng: np.random.Generator) -> ExtremalFunctions:
-    """Gibbs moves split a smooth field's blocks slowly, so they start from a filter's partition."""
+    """Sweeps split a smooth field's blocks slowly, so they start from a filter's partition."""
     labels = np.array([filter_partitions(form, year, _PARTICLES, rng)[1] for year in x])
     return draw_extremal_functions(form, x, rng, owner=labels, sweeps=_SWEEPS)
 

@@ -12,9 +12,10 @@ import numpy as np
 
 from spatialmax.arrays import Floats, Integers
 from spatialmax.inference.adaptation import Tuning
-from spatialmax.inference.chain import Chain, Job, Pace, Record, record_draws
+from spatialmax.inference.chain import Chain, Job, Record, record_draws
 from spatialmax.inference.diagnostics import bulk_ess
 from spatialmax.inference.hamiltonian import Outcome
+from spatialmax.inference.pace import Pace
 from spatialmax.inference.target import HeldMargins
 
 # This leaves exp(−3) of the last draw in the next, which narrows an interval by at most 5 %.

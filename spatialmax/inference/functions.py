@@ -202,7 +202,7 @@ def draw_extremal_functions(
     owner: Integers | None = None,
     sweeps: int = 50,
 ) -> ExtremalFunctions:
-    """Draw the functions given x = log z by a Gibbs run, from block labels or from one block."""
+    """Draw the functions given x = log z by sweeps, from block labels or from one block."""
     form = GaussianForm(np.ascontiguousarray(form.matrix, float), form.df)
     scratch = Scratch.allocate(x.shape[1])
     labels = np.zeros(x.shape, int) if owner is None else owner

@@ -89,7 +89,7 @@ class Target:
         return moved if math.isfinite(moved.log_density + moved.gradient.sum()) else None
 
     def refreshed(self, point: Point, rng: np.random.Generator) -> Point:
-        """The point after a Gibbs update of the latent partitions."""
+        """The point after an update of the latent partitions."""
         evaluation = self.likelihood.refresh(
             point.evaluation, point.margins.x, self.dependence(point.state), rng
         )

@@ -91,7 +91,7 @@ def _pull_from_afar(function: Any, precision: Any, first: int, work: Any, group:
     row0, row1 = precision[first], precision[min(first + 1, last)]
     row2, row3 = precision[min(first + 2, last)], precision[min(first + 3, last)]
     s0 = s1 = s2 = s3 = repeat(0.0)
-    for start, stop in (0, first), (first + _RUN, last + 1):
+    for start, stop in (0, first), (min(first + _RUN, last + 1), last + 1):
         for m in range(uint64(start), uint64(stop)):
             y = function[m]
             s0, s1, s2, s3 = s0 + row0[m] * y, s1 + row1[m] * y, s2 + row2[m] * y, s3 + row3[m] * y

@@ -52,7 +52,7 @@ def test_inversion_matches_the_exact_density_also_for_the_second_site_filled(mod
 
 
 def test_a_smooth_field_gets_as_many_functions_as_made_it():
-    """Gibbs sweeps from a single block leave it with a quarter too few."""
+    """Sweeps are slow to split its blocks, so this needs the filter's start."""
     rng = np.random.default_rng(4)
     model = sm.BrownResnick(sm.Power(0.4, 1.8, 0)).at(rng.random((30, 2)))
     z, events = model.simulate(200, seed=rng, partition=True)
