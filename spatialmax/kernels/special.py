@@ -76,11 +76,17 @@ def log(x: Any) -> Any:
 
 
 @step
+def _tail_over_gaussian(t: Any) -> Any:
+    """Φ(−|t|) exp(t²/2)."""
+    inverse = 1.0 / (abs(t) + 4.0)
+    return polynomial(1.0 - 8.0 * inverse, _TAIL_SERIES) * inverse
+
+
+@step
 def normal_parts(t: Any) -> Any:
     """(m, c, 1 − Φ(t), φ(t)/Φ(t)), where Φ(t) = m·exp(c) and m never underflows."""
     shift = -0.5 * t * t
-    inverse = 1.0 / (abs(t) + 4.0)
-    scaled_tail = polynomial(1.0 - 8.0 * inverse, _TAIL_SERIES) * inverse
+    scaled_tail = _tail_over_gaussian(t)
     gaussian = exp(shift)
     tail = gaussian * scaled_tail
     left = t < 0.0
@@ -99,9 +105,7 @@ def normal_cdf(t: Any) -> Any:
 def truncated_rank(e: Any, mantissa: Any, shift: Any) -> Any:
     """Φ(e)/Φ(t), kept inside (0, 1), given the first two `normal_parts` of t."""
     own_shift = -0.5 * e * e
-    inverse = 1.0 / (abs(e) + 4.0)
-    scaled_tail = polynomial(1.0 - 8.0 * inverse, _TAIL_SERIES) * inverse
-    tail = scaled_tail * exp(own_shift - shift)
+    tail = _tail_over_gaussian(e) * exp(own_shift - shift)
     # Above zero, so is t, and the shift is zero.
     rank = where(e < 0.0, tail, 1.0 - tail) / mantissa
     return minimum(maximum(rank, 1e-300), 1 - 1e-16)
