@@ -14,12 +14,13 @@ import xarray as xr
 from networks import DEPENDENCE, MARGINS, midwest, simulated
 
 import spatialmax as sm
-from spatialmax.inference import warmup
-from spatialmax.inference.chain import Job, Walker, start_chain
-from spatialmax.inference.exponent_error import fewest_atoms
-from spatialmax.inference.parallel import single_threaded
+from spatialmax.inference.mcmc.chain import Chain, Job, start_chain
 from spatialmax.inference.problem import prepare
-from spatialmax.kernels import atoms, newcomers, noncentred, sweeps
+from spatialmax.inference.tuning import warmup
+from spatialmax.inference.tuning.exponent_error import fewest_atoms
+from spatialmax.kernels import atoms
+from spatialmax.kernels.latent import newcomers, noncentred, sweeps
+from spatialmax.parallel import single_threaded
 
 _KERNELS = {
     "weights and their gradient": noncentred.evaluate,
@@ -38,16 +39,16 @@ def iteration_of(data: xr.Dataset, dependence: Any) -> tuple[Callable[[], Any], 
     tuning = warmup.first_tuning(job, job.surfaces.transform(margins).x, count)
     chain = start_chain(job, tuning, margins, np.random.SeedSequence(1))
     position = np.concatenate([tuning.reference, margins])
-    walker = Walker(job.target(tuning), tuning, chain._replace(position=position))
-    walker.retarget(walker.target)
+    running = Chain(job.target(tuning), tuning, chain._replace(position=position))
+    running.retarget(running.target)
 
     def iterate() -> None:
-        walker.point = walker.target.refreshed(walker.point, walker.rng)
-        walker.retarget(walker.target)
+        running.point = running.target.refreshed(running.point, running.rng)
+        running.retarget(running.target)
 
     for _ in range(5):
         iterate()
-    return iterate, (walker.point.evaluation.latent["owner"].max() + 1) / data.sizes["year"]
+    return iterate, (running.point.evaluation.latent["owner"].max() + 1) / data.sizes["year"]
 
 
 def _report(label: str, data: xr.Dataset, dependence: Any = DEPENDENCE) -> None:

@@ -15,7 +15,7 @@ import pandas as pd
 
 import spatialmax as sm
 from spatialmax.io.sources import MAXIMUM_BYTES
-from spatialmax.io.tables import MAXIMUM_CELLS
+from spatialmax.io.tables.cells import MAXIMUM_CELLS
 
 
 def values(*shape: int) -> np.ndarray:

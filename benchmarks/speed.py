@@ -21,7 +21,7 @@ from memory import peak_gigabytes
 from networks import DEPENDENCE, MARGINS, swiss_rain
 
 import spatialmax as sm
-from spatialmax.inference.exponent import Atoms, max_min_order
+from spatialmax.dependence.computing.exponent import Atoms, max_min_order
 from spatialmax.inference.problem import prepare
 
 _YEARS_TIMED = {20: 10, 50: 4, 100: 2}

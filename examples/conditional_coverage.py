@@ -17,7 +17,7 @@ from scipy import optimize, stats
 from scipy.spatial.distance import cdist
 
 import spatialmax as sm
-from spatialmax.inference.parallel import map_tasks
+from spatialmax.parallel import map_tasks
 from spatialmax.sites import Frame
 
 DATA = Path(__file__).resolve().parents[1] / "data" / "korea"

@@ -13,9 +13,9 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 
 import spatialmax as sm
-from spatialmax.inference.independence import MarginBootstrap
-from spatialmax.inference.parallel import map_tasks
+from spatialmax.inference.cut.margin_stage import MarginBootstrap
 from spatialmax.margins.gev import GEVParameters
+from spatialmax.parallel import map_tasks
 
 SITES, SIDE, SCALE, DRAWS, PERIOD = 20, 300.0, 2.0, 300, 100
 

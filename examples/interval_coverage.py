@@ -16,7 +16,7 @@ import xarray as xr
 from scipy import stats
 
 import spatialmax as sm
-from spatialmax.inference.parallel import map_tasks
+from spatialmax.parallel import map_tasks
 
 YEARS, MISSING, PERIOD = 40, 0.1, 100
 TRUTH = {

@@ -17,7 +17,7 @@ from scipy import stats
 
 import spatialmax as sm
 from spatialmax.bundled import bundled_path
-from spatialmax.inference.parallel import map_tasks
+from spatialmax.parallel import map_tasks
 
 LOCATION, SCALE = "lon + lat + elevation + year", "lon + lat"
 MODELS = {

@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 import spatialmax as sm
-from spatialmax.inference.parallel import map_tasks
+from spatialmax.parallel import map_tasks
 
 SITES, YEARS = 20, 30
 TRUTHS = {

@@ -28,10 +28,10 @@ _EXPORTS = {
         "Smith",
     ],
     "inference.estimators": ["fit_independence", "fit_pairwise", "fit_stephenson_tawn"],
-    "results.fitting": ["fit"],
+    "fitting": ["fit"],
     "results.fit": ["Fit", "open_fit"],
-    "results.bayes_factors": ["bayes_factor"],
-    "results.comparison": ["compare"],
+    "comparison.bayes_factors": ["bayes_factor"],
+    "comparison.ranking": ["compare"],
     "report": ["write_report"],
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}

@@ -8,7 +8,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import pytest
 
-from spatialmax.results import fitting
+from spatialmax import fitting
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")), ROOT / "data" / "README.md"]
@@ -36,6 +36,7 @@ def short_chains(monkeypatch):
     monkeypatch.setattr(fitting, "sample", short)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::spatialmax.errors.SpatialmaxWarning")
 @pytest.mark.parametrize("page", WITH_CODE, ids=lambda page: page.name)
 def test_the_code_of_a_page_runs_in_order(page, tmp_path, monkeypatch, short_chains):

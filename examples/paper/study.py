@@ -16,8 +16,8 @@ import xarray as xr
 from scipy import stats
 
 import spatialmax as sm
-from spatialmax.inference.parallel import map_tasks
 from spatialmax.output import replacing
+from spatialmax.parallel import map_tasks
 
 # The workers of a cluster have spatialmax, but not this folder.
 cloudpickle.register_pickle_by_value(sys.modules[__name__])

@@ -59,8 +59,8 @@ def command(
     outputs = Outputs.of(out, summary, checkpoint, file, stations, covariates)
     dependence, margins = build_model(given)
 
+    from spatialmax.fitting import fit
     from spatialmax.io import read_maxima
-    from spatialmax.results.fitting import fit
 
     data = read_maxima(file, stations, covariates=covariates, minima=minima or None, **reading)
     given |= {"dependence_sites": _sites(dependence_sites), "progress": not quiet}

@@ -56,7 +56,7 @@ def command(
     """
     require_output(out, (".nc", ".csv"), stations, *files)
     from spatialmax.io import block_maxima, read_daily
-    from spatialmax.io.blocks import load_blocks
+    from spatialmax.io.blocks.maxima import load_blocks
 
     daily = read_daily(files, stations, keep_flagged=keep_flagged, **reading)
     if kind := daily.attrs.pop("monthly_extreme", None):

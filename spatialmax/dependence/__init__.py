@@ -1,16 +1,24 @@
 """Max-stable models: the dependence between sites, on the unit Fréchet scale."""
 
-from spatialmax.dependence.bound import BoundModel
-from spatialmax.dependence.brown_resnick import BrownResnick, Smith
-from spatialmax.dependence.catalogue import model_from_json, model_from_name
-from spatialmax.dependence.custom import CustomModel
-from spatialmax.dependence.dirichlet import Dirichlet
-from spatialmax.dependence.extremal_t import ExtremalT, Schlather
-from spatialmax.dependence.families import Bounded, Cauchy, Matern, Power, PoweredExponential
-from spatialmax.dependence.husler_reiss import HuslerReiss
-from spatialmax.dependence.independence import Independence
-from spatialmax.dependence.logistic import Logistic
+from spatialmax.dependence.families.standard import (
+    Bounded,
+    Cauchy,
+    Matern,
+    Power,
+    PoweredExponential,
+)
 from spatialmax.dependence.model import Model
+from spatialmax.dependence.models.brown_resnick import BrownResnick, Smith
+from spatialmax.dependence.models.custom import CustomModel
+from spatialmax.dependence.models.dirichlet import Dirichlet
+from spatialmax.dependence.models.extremal_t import ExtremalT, Schlather
+from spatialmax.dependence.models.husler_reiss import HuslerReiss
+from spatialmax.dependence.models.independence import Independence
+from spatialmax.dependence.models.logistic import Logistic
+from spatialmax.dependence.registry import model_from_json, model_from_name
+from spatialmax.dependence.site_model import SiteModel
+
+BoundModel = SiteModel  # its name in the first release
 
 __all__ = [
     "BoundModel",
@@ -28,6 +36,7 @@ __all__ = [
     "Power",
     "PoweredExponential",
     "Schlather",
+    "SiteModel",
     "Smith",
     "model_from_json",
     "model_from_name",

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from spatialmax.arrays import Floats, Integers
+from spatialmax.dependence.computing.simulation import by_extremal_functions, relabel
 from spatialmax.dependence.protocol import GaussianForm
-from spatialmax.dependence.simulation import by_extremal_functions, relabel
 from spatialmax.errors import InputError
 from spatialmax.kernels.subsets import log_partition_sum
 

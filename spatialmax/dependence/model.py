@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from spatialmax.arrays import Floats
-from spatialmax.dependence.bound import BoundModel
 from spatialmax.dependence.distribution import Distribution
+from spatialmax.dependence.site_model import SiteModel
 from spatialmax.dependence.specification import Specification
 from spatialmax.errors import InputError
 
@@ -20,7 +20,7 @@ class Model(Specification, Distribution):
 
     def bind(
         self, n_sites: int, positions: Floats | None = None, labels: Sequence[Any] | None = None
-    ) -> BoundModel:
+    ) -> SiteModel:
         """The model at these sites, ready to be fitted. ``positions`` are in km."""
         if n_sites < self._fewest_sites:
             raise InputError(
@@ -33,7 +33,7 @@ class Model(Specification, Distribution):
             )
         return self._bind(list(map(str, range(n_sites) if labels is None else labels)), positions)
 
-    def _bind(self, labels: list[str], positions: Floats | None) -> BoundModel:
+    def _bind(self, labels: list[str], positions: Floats | None) -> SiteModel:
         raise NotImplementedError
 
     def _require_fixed(self, **settings: Any) -> None:

@@ -9,15 +9,16 @@ from scipy import optimize
 from scipy.spatial.distance import pdist, squareform
 
 from spatialmax.arrays import Floats
-from spatialmax.dependence.bound import BoundModel, split_settings
-from spatialmax.dependence.family import Family, anisotropy_gradients, isotropic_positions
-from spatialmax.dependence.free import Anisotropy, Values
-from spatialmax.dependence.gaussian import pair_coefficients
-from spatialmax.dependence.madogram import empirical_coefficients
+from spatialmax.dependence.computing.gaussian import pair_coefficients
+from spatialmax.dependence.computing.madogram import empirical_coefficients
+from spatialmax.dependence.families.family import Family, anisotropy_gradients, isotropic_positions
+from spatialmax.dependence.likelihoods.latent import FunctionModel
 from spatialmax.dependence.model import Model
 from spatialmax.dependence.protocol import GaussianForm
+from spatialmax.dependence.site_model import SiteModel, split_settings
 from spatialmax.dependence.specification import Parameter
-from spatialmax.dependence.straightening import straightened
+from spatialmax.dependence.transforms.free import Anisotropy, Values
+from spatialmax.dependence.transforms.straightening import straightened
 from spatialmax.errors import InputError
 from spatialmax.parameters import Setting, is_fixed
 
@@ -54,23 +55,21 @@ class Process(Model):
     def _from_form(self, form: GaussianForm) -> Any:
         raise NotImplementedError
 
-    def _bind(self, labels: list[str], positions: Floats | None) -> BoundModel:
+    def _bind(self, labels: list[str], positions: Floats | None) -> SiteModel:
         if positions is None:
             raise InputError(
                 f"{type(self).__name__} needs the sites' coordinates: give lon and lat, or x and "
                 "y (--stations), or use a model that is not spatial, such as Logistic()."
             )
-        return BoundProcess(self, _in_space(positions), labels)
+        return ProcessAtSites(self, _in_space(positions), labels)
 
     def _require_specified(self) -> None:
         if self.spatial:
             raise InputError(f"{self!r} is a process: take its distribution with .at(sites).")
 
 
-class BoundProcess(BoundModel):
+class ProcessAtSites(FunctionModel):
     """Brown–Resnick, whose form is Γ = 2g; or extremal-t, if there is a parameter ``df``."""
-
-    gaussian = True
 
     def __init__(self, process: Process, positions: Floats, labels: list[str]) -> None:
         self._process, self._family, self._positions = process, process._family(), positions
@@ -90,7 +89,7 @@ class BoundProcess(BoundModel):
         sites, anisotropy = len(positions), [Anisotropy()] if jointly else []
         straight = straightened(scalars, fixed, self._family, sites, pivot)
         super().__init__(sites, [straight, *anisotropy] if scalars else anisotropy, fixed)
-        self._plain = BoundModel(sites, [*scalars, *anisotropy], fixed)
+        self._plain = SiteModel(sites, [*scalars, *anisotropy], fixed)
 
     def form(self, position: Floats) -> GaussianForm:
         values = self.all_values(position)

@@ -4,11 +4,14 @@ Data reach it as ``x = log z``, shape (years, sites), NaN where missing. Free pa
 it as a ``position``: a vector of unconstrained reals.
 """
 
+import math
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from spatialmax.arrays import Floats, Integers
+
+_TILT_BOUND = 10.0
 
 
 class GaussianForm(NamedTuple):
@@ -32,6 +35,35 @@ class Evaluation(NamedTuple):
     """Of the sum over years, for the position."""
     latent: dict[str, np.ndarray]
     """Everything needed to go on from here. Never changed in place; checkpoints store it."""
+
+
+class Tilt(NamedTuple):
+    """A fixed linear term added to V: the mean slope of its error over the warm-up's draws."""
+
+    position: Floats
+    gradient: Floats
+    x: Floats
+    x_gradient: Floats
+
+    def at(self, position: Floats, x: Floats) -> tuple[Floats, Floats]:
+        """The term for each year, and the gradient of their sum for the position."""
+        # Bounded, so that it cannot outweigh a prior's tail far from where it was measured.
+        share = math.tanh(float(self.gradient @ (position - self.position)) / _TILT_BOUND)
+        yearly = np.nansum(self.x_gradient * (x - self.x), axis=1)
+        return yearly + _TILT_BOUND * share / len(x), self.gradient * (1 - share**2)
+
+
+class Guide(NamedTuple):
+    """What warm-up has learnt that a likelihood may use. It stays fixed while chains draw."""
+
+    position: Floats
+    x: Floats
+    """With the position, a point in the middle of the posterior."""
+    atoms: int
+    """How many points give V, where that is not exact."""
+    atom_seed: int
+    tilt: Tilt | None
+    sweeps: int
 
 
 class Likelihood(Protocol):

@@ -1,4 +1,4 @@
-"""Data and a model, checked and bound together."""
+"""Data and a model, checked and set up together."""
 
 import math
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from spatialmax.arrays import Floats, Integers
-from spatialmax.dependence import BoundModel, Model
+from spatialmax.dependence import Model, SiteModel
 from spatialmax.errors import InputError
 from spatialmax.margins import GEV, UnitFrechet
 from spatialmax.parameters import is_fixed
@@ -29,10 +29,10 @@ class Problem:
     minima: bool
     rounding: float | None
     dependence_sites: Integers
-    model: BoundModel
-    """The dependence, bound to ``dependence_sites``."""
+    model: SiteModel
+    """The dependence, at the ``dependence_sites``."""
     surfaces: Any
-    """The margins, bound to all sites."""
+    """The margins, at all sites."""
 
 
 def prepare(
@@ -55,14 +55,20 @@ def prepare(
         raise InputError(f"rounding is the recording step, a positive number, not {rounding!r}.")
     labels = [str(label) for label in data["site"].values]
     sites = _choose_sites(dependence_sites, labels, positions, data["maxima"].count("year").values)
-    model = dependence.bind(
-        len(sites), None if positions is None else positions[sites], [labels[i] for i in sites]
-    )
+    model = dependence_at(dependence, data, positions, sites)
     surfaces = margins.bind(data, positions, minima=bool(minima))
     step = None if rounding is None else float(rounding)
     return Problem(
         data, frame, positions, dependence, margins, bool(minima), step, sites, model, surfaces
     )
+
+
+def dependence_at(
+    dependence: Model, data: xr.Dataset, positions: Floats | None, sites: Integers
+) -> SiteModel:
+    """The model at these of the data's sites."""
+    labels = [str(label) for label in data["site"].values[sites]]
+    return dependence.bind(len(sites), None if positions is None else positions[sites], labels)
 
 
 def require_model(dependence: Any, margins: Any) -> None:

@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from spatialmax.io.blocks import block_maxima
+    from spatialmax.io.blocks.maxima import block_maxima
     from spatialmax.io.export import to_dataframe, to_geodataframe, write_csv
     from spatialmax.io.grids import read_grid
     from spatialmax.io.readers import read_daily, read_maxima

@@ -9,14 +9,14 @@ import pandas as pd
 
 from spatialmax.errors import InputError, SpatialmaxWarning
 from spatialmax.io import archives
-from spatialmax.io.files import TableLike, is_gis_or_frame, parse_source, read_gis_or_frame
-from spatialmax.io.layouts import dated, has_times, table_records
 from spatialmax.io.options import Reading, option
-from spatialmax.io.quantities import NoSuchVariable
-from spatialmax.io.records import Records
 from spatialmax.io.sources import Source, open_sources
 from spatialmax.io.stations import StationFile
-from spatialmax.io.tables import Table
+from spatialmax.io.tables.cells import Table
+from spatialmax.io.tables.files import TableLike, is_gis_or_frame, parse_source, read_gis_or_frame
+from spatialmax.io.tables.layouts import dated, has_times, table_records
+from spatialmax.io.tables.quantities import NoSuchVariable
+from spatialmax.io.tables.records import Records
 from spatialmax.sites.cleaning import listing
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 
 from spatialmax.errors import InputError
-from spatialmax.io.netcdf_decoding import is_netcdf, opened, within_valid_range
+from spatialmax.io.netcdf.decoding import is_netcdf, opened, within_valid_range
 from spatialmax.io.options import Reading
 from spatialmax.io.stations import read_points
 from spatialmax.io.variables import with_elevation

@@ -11,15 +11,15 @@ import xarray as xr
 
 from spatialmax.errors import InputError, SpatialmaxWarning
 from spatialmax.io.collecting import collect_records
-from spatialmax.io.covariates import with_covariates
-from spatialmax.io.files import TableLike
-from spatialmax.io.netcdf import is_netcdf, read_netcdf, read_netcdf_maxima
+from spatialmax.io.netcdf.reading import is_netcdf, read_netcdf, read_netcdf_maxima
 from spatialmax.io.options import Reading, option
-from spatialmax.io.positions import as_coordinates, require_positions
-from spatialmax.io.quantities import settle_units
-from spatialmax.io.records import Records, daily_array, own_places, yearly_dataset
 from spatialmax.io.sources import require_file
 from spatialmax.io.stations import StationFile, open_stations
+from spatialmax.io.tables.covariates import with_covariates
+from spatialmax.io.tables.files import TableLike
+from spatialmax.io.tables.positions import as_coordinates, require_positions
+from spatialmax.io.tables.quantities import settle_units
+from spatialmax.io.tables.records import Records, daily_array, own_places, yearly_dataset
 from spatialmax.sites import as_maxima
 
 Inputs: TypeAlias = TableLike | Iterable[TableLike]

@@ -9,17 +9,19 @@ import xarray as xr
 
 from spatialmax.errors import InputError
 from spatialmax.io.archives import read_station_list
-from spatialmax.io.files import (
+from spatialmax.io.options import Reading
+from spatialmax.io.sources import Source
+from spatialmax.io.tables.cells import Table
+from spatialmax.io.tables.files import (
     TableLike,
     is_gis_or_frame,
     only_source,
     parse_source,
     read_gis_or_frame,
 )
-from spatialmax.io.identifiers import fuller_spelling, loose_key, match_labels
-from spatialmax.io.names import role_of
-from spatialmax.io.options import Reading
-from spatialmax.io.positions import (
+from spatialmax.io.tables.identifiers import fuller_spelling, loose_key, match_labels
+from spatialmax.io.tables.names import role_of
+from spatialmax.io.tables.positions import (
     as_coordinates,
     describe_sites,
     one_row_each,
@@ -27,8 +29,6 @@ from spatialmax.io.positions import (
     read_covariates,
     require_positions,
 )
-from spatialmax.io.sources import Source
-from spatialmax.io.tables import Table
 from spatialmax.sites.cleaning import listing
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from spatialmax.kernels.compilation import kernel, reduction, stage, step
-from spatialmax.kernels.lanes import INTEGER_WIDTH, as_lanes, larger_sum, repeat
+from spatialmax.kernels.simd.lanes import INTEGER_WIDTH, as_lanes, larger_sum, repeat
 
 TILE = 4 * INTEGER_WIDTH
 """The number of atoms is a multiple of this."""

@@ -7,6 +7,8 @@ from typing import Any
 import numba
 from numba.core import event
 
+from spatialmax.kernels.cache import KernelCache
+
 # No "nnan" or "ninf": missing values and impossible points travel as NaN and infinity.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 # Without numba's runtime, passing an array costs no reference counting.
@@ -14,14 +16,19 @@ _INNER: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, 
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile a function. Numba caches beside the source, or per user if that is read-only."""
-    return numba.njit(cache=True, **_OPTIONS)(function)
+    """Compile a function. It is cached beside the source, or per user if that is read-only."""
+    return _cached(function, _OPTIONS)
 
 
 def reduction(function: Callable[..., Any]) -> Any:
     """A `kernel` whose sums may be reordered, which lets them vectorise."""
-    options: dict[str, Any] = _OPTIONS | {"fastmath": {"contract", "reassoc"}}
-    return numba.njit(cache=True, **options)(function)
+    return _cached(function, _OPTIONS | {"fastmath": {"contract", "reassoc"}})
+
+
+def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    compiled = numba.njit(**options)(function)
+    compiled._cache = KernelCache(function)  # what cache=True does, with another kind of cache
+    return compiled
 
 
 def step(function: Callable[..., Any]) -> Any:

@@ -16,8 +16,17 @@ import numpy as np
 
 from spatialmax.arrays import Floats, Integers
 from spatialmax.kernels.compilation import kernel, stage, step
-from spatialmax.kernels.lanes import WIDTH, as_lanes, lane, maximum, minimum, repeat, total, where
-from spatialmax.kernels.special import exp, log
+from spatialmax.kernels.simd.lanes import (
+    WIDTH,
+    as_lanes,
+    lane,
+    maximum,
+    minimum,
+    repeat,
+    total,
+    where,
+)
+from spatialmax.kernels.simd.special import exp, log
 
 _DEPTH = 28.0  # tails that hold less than exp(−this) are left out
 _SPACING = 0.6  # in widths of the narrowest integrand possible

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from spatialmax.kernels.compilation import kernel, step
-from spatialmax.kernels.lanes import WIDTH, as_lanes, polynomial, repeat, total, where
-from spatialmax.kernels.special import exp, log
+from spatialmax.kernels.simd.lanes import WIDTH, as_lanes, polynomial, repeat, total, where
+from spatialmax.kernels.simd.special import exp, log
 
 SERIES_RADIUS = 0.03
 SERIES = tuple((-1.0) ** n / (n + 1) for n in range(11))

@@ -14,8 +14,8 @@ import numpy as np
 
 from spatialmax.arrays import Floats, Integers
 from spatialmax.kernels.compilation import kernel, stage
-from spatialmax.kernels.lanes import WIDTH, as_lanes
-from spatialmax.kernels.special import exp
+from spatialmax.kernels.simd.lanes import WIDTH, as_lanes
+from spatialmax.kernels.simd.special import exp
 
 _LARGEST_THETA = 1 - 2.0**-52  # at 1 the ratios are 0/0
 _CEILING = 1e50

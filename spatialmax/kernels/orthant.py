@@ -6,8 +6,8 @@ import numpy as np
 
 from spatialmax.arrays import Floats
 from spatialmax.kernels.compilation import kernel, stage
-from spatialmax.kernels.lanes import WIDTH, as_lanes, lane, repeat, total
-from spatialmax.kernels.special import exp, log, normal_parts, truncated_normal
+from spatialmax.kernels.simd.lanes import WIDTH, as_lanes, lane, repeat, total
+from spatialmax.kernels.simd.special import exp, log, normal_parts, truncated_normal
 
 _SMALLEST_SHARE = 1e-13  # of its variance that a variable keeps, however well others predict it
 

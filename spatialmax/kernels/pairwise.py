@@ -17,8 +17,8 @@ from scipy import special
 
 from spatialmax.arrays import Floats, Integers
 from spatialmax.kernels.compilation import kernel, stage, step
-from spatialmax.kernels.lanes import WIDTH, as_lanes, maximum, minimum, repeat, total, where
-from spatialmax.kernels.special import LOG_ROOT_TWO_PI, exp, log, normal_parts
+from spatialmax.kernels.simd.lanes import WIDTH, as_lanes, maximum, minimum, repeat, total, where
+from spatialmax.kernels.simd.special import LOG_ROOT_TWO_PI, exp, log, normal_parts
 
 LOGISTIC, HUSLER_REISS, EXTREMAL_T = range(3)
 LARGEST_DF = 1e6

@@ -17,8 +17,8 @@ import numpy as np
 
 from spatialmax.arrays import Floats, Integers
 from spatialmax.kernels.compilation import kernel, stage
-from spatialmax.kernels.lanes import WIDTH, as_lanes, repeat
-from spatialmax.kernels.special import log, normal_parts, truncated_normal
+from spatialmax.kernels.simd.lanes import WIDTH, as_lanes, repeat
+from spatialmax.kernels.simd.special import log, normal_parts, truncated_normal
 
 _PARTICLES_PER_NEWCOMER = 4
 _SMALLEST_VARIANCE = 1e-14

@@ -11,8 +11,8 @@ import numpy as np
 
 from spatialmax.arrays import Floats, Integers
 from spatialmax.kernels.compilation import kernel, stage
-from spatialmax.kernels.lanes import WIDTH, as_lanes, repeat, total
-from spatialmax.kernels.special import exp, log, normal_parts, truncated_normal
+from spatialmax.kernels.simd.lanes import WIDTH, as_lanes, repeat, total
+from spatialmax.kernels.simd.special import exp, log, normal_parts, truncated_normal
 
 
 @kernel

@@ -11,9 +11,9 @@ import xarray as xr
 from spatialmax.arrays import Booleans, Floats
 from spatialmax.errors import InputError
 from spatialmax.margins.coefficients import Coefficients
-from spatialmax.margins.columns import Columns, covariates_of, where_observed
 from spatialmax.margins.design import Design, triangle_of
-from spatialmax.margins.fields import HYPERPARAMETERS, Field
+from spatialmax.margins.effects.effect import HYPERPARAMETERS, Effect
+from spatialmax.margins.formulas.columns import Columns, covariates_of, where_observed
 from spatialmax.margins.gev import PARAMETERS
 from spatialmax.margins.predictor import Predictor
 from spatialmax.margins.priors import CoordinatePrior
@@ -23,7 +23,7 @@ from spatialmax.parameters import Setting
 from spatialmax.sites.cleaning import listing
 
 _LOCATION_SPREADS, _LOG_SCALE_SD, _SHAPE_SD = 10.0, 2.0, 0.5
-_FIELD_SPREADS, _LOG_SCALE_FIELD_SD = 0.5, 0.1
+_EFFECT_SPREADS, _LOG_SCALE_EFFECT_SD = 0.5, 0.1
 
 
 def bind_surfaces(
@@ -58,18 +58,20 @@ def bind_surfaces(
             Coefficients.of(parameter, list(labels), triangle, count, settings, **scaling)
         )
 
-    fields: list[Field] = []
-    typical_sds = (_FIELD_SPREADS * reference.spread, _LOG_SCALE_FIELD_SD)
+    effects: list[Effect] = []
+    typical_sds = (_EFFECT_SPREADS * reference.spread, _LOG_SCALE_EFFECT_SD)
     for number, typical_sd in enumerate(typical_sds):
         if learnt[number].formula.has_field:
             names = [f"{PARAMETERS[number]}_field_{part}" for part in HYPERPARAMETERS]
             hypers = {name: lookup.take(name) for name in names}
-            first = fields[-1].span.stop if fields else sum(block.size for block in blocks)
+            first = effects[-1].span.stop if effects else sum(block.size for block in blocks)
             unit = scalings[number][1]
-            fields.append(Field(number, first, positions, hypers, unit=unit, typical_sd=typical_sd))
+            effects.append(
+                Effect(number, first, positions, hypers, unit=unit, typical_sd=typical_sd)
+            )
     lookup.require_all_used()
 
-    design = Design.of(columns, blocks, fields, (len(observed), observed.shape[1]))
+    design = Design.of(columns, blocks, effects, (len(observed), observed.shape[1]))
     by_year = [name for name in table if "year" in data.variables[name].dims]
     predictor = Predictor(
         learnt,
@@ -77,7 +79,7 @@ def bind_surfaces(
         [name for name in table if name not in by_year],
         by_year,
         _ranges(table, present),
-        positions if fields else None,
+        positions if effects else None,
     )
     return Surfaces(
         observed,

@@ -1,6 +1,6 @@
 """The linear map from coordinates to the surfaces of location, log scale and shape.
 
-The coordinates are those of the three formulas' coefficients, then each field's values at the
+The coordinates are those of the three formulas' coefficients, then each effect's values at the
 sites. Terms that vary by site alone or by year alone are never laid out over (year, site).
 """
 
@@ -14,9 +14,9 @@ from scipy import linalg
 
 from spatialmax.arrays import Booleans, Floats, Integers
 from spatialmax.errors import InputError
-from spatialmax.kernels.lanes import WIDTH
+from spatialmax.kernels.simd.lanes import WIDTH
 from spatialmax.margins.coefficients import Coefficients
-from spatialmax.margins.fields import Field
+from spatialmax.margins.effects.effect import Effect
 
 _CHUNK_VALUES = 1_000_000
 _NUMBERS_A_CELL = 20
@@ -59,7 +59,7 @@ class Design:
     sites: int
     spans: tuple[slice, ...]
     """Each parameter's coordinates."""
-    fields: Sequence[Field]
+    effects: Sequence[Effect]
     separable: Floats
     """The rows of ``by_site`` and then those of ``by_year``."""
     dense: dict[int, Floats]
@@ -70,7 +70,7 @@ class Design:
         cls,
         columns: Sequence[Sequence[Floats]],
         blocks: Sequence[Coefficients],
-        fields: Sequence[Field],
+        effects: Sequence[Effect],
         shape: tuple[int, int],
     ) -> "Design":
         years, sites = shape
@@ -95,7 +95,7 @@ class Design:
             by_site[parameter][:sites, places] = site_part @ affine
             by_year[parameter][:, places] = year_part @ affine
         separable = np.vstack([*by_site, *by_year])
-        return cls(years, sites, spans, fields, np.asfortranarray(separable), dense)
+        return cls(years, sites, spans, effects, np.asfortranarray(separable), dense)
 
     @property
     def coefficients(self) -> int:
@@ -103,7 +103,7 @@ class Design:
 
     @property
     def size(self) -> int:
-        return self.coefficients + self.sites * len(self.fields)
+        return self.coefficients + self.sites * len(self.effects)
 
     def chunks(self) -> Iterator[slice]:
         """Runs of years short enough to lay out, with all their derivatives, in little memory."""
@@ -115,9 +115,9 @@ class Design:
         for parameter, matrix in self.dense.items():
             values = matrix @ np.append(coordinates[self.spans[parameter]], 1.0)
             parts.by_cell[parameter] = values.reshape(self.years, -1, WIDTH)
-        for field in self.fields:
-            values = field.unit * coordinates[field.span]
-            parts.by_site[field.parameter].reshape(-1)[: self.sites] += values
+        for effect in self.effects:
+            values = effect.unit * coordinates[effect.span]
+            parts.by_site[effect.parameter].reshape(-1)[: self.sites] += values
         return parts
 
     def zeros(self) -> tuple[Floats, Parts]:
@@ -132,8 +132,8 @@ class Design:
         for parameter, matrix in self.dense.items():
             summed = parts.by_cell[parameter].reshape(-1) @ matrix.reshape(-1, matrix.shape[-1])
             gradient[self.spans[parameter]] = summed[:-1]
-        for field in self.fields:
-            gradient[field.span] = field.unit * parts.by_site[field.parameter].flat[: self.sites]
+        for effect in self.effects:
+            gradient[effect.span] = effect.unit * parts.by_site[effect.parameter].flat[: self.sites]
         return gradient
 
     def surfaces(self, parts: Parts, years: slice) -> Floats:
@@ -155,9 +155,9 @@ class Design:
         gradients = np.zeros((len(sites), self.size))
         for parameter, span in enumerate(self.spans):
             gradients[:, span] = slopes[parameter, :, None] * self.rows(parameter, years, sites)
-        for field in self.fields:
-            own = gradients[:, field.span]
-            own[np.arange(len(sites)), sites] = field.unit * slopes[field.parameter]
+        for effect in self.effects:
+            own = gradients[:, effect.span]
+            own[np.arange(len(sites)), sites] = effect.unit * slopes[effect.parameter]
         return gradients
 
     def year_leverage(self, parameter: int) -> float:

@@ -1,4 +1,4 @@
-"""Unit Fréchet margins bound to data: `Surfaces` with nothing to estimate."""
+"""Unit Fréchet margins for given data: `Surfaces` with nothing to estimate."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,7 +22,7 @@ class Logarithms(NamedTuple):
 class FrechetSurfaces:
     observed: Floats
     size: int = 0
-    fields: tuple[()] = ()
+    effects: tuple[()] = ()
     spikes: tuple[()] = ()
     predictor: None = None
 

@@ -162,12 +162,12 @@ def _contract(design: Design, cells: Expansion, years: slice, matrix: Floats) ->
         for b in range(a, 3):
             weighted = cells.hessian[a, b][..., None] * rows[b]
             matrix[span, design.spans[b]] -= flat.T @ weighted.reshape(len(flat), rows[b].shape[2])
-        for field in design.fields:
-            bends = field.unit * cells.hessian[a, field.parameter]
-            matrix[span, field.span] -= np.einsum("ysc,ys->cs", rows[a], bends)
-    for number, field in enumerate(design.fields):
-        scores[:, field.span] = field.unit * cells.gradient[field.parameter]
-        for other in design.fields[number:]:
-            bends = field.unit * other.unit * cells.hessian[field.parameter, other.parameter]
-            matrix[field.span, other.span][np.diag_indices(design.sites)] -= bends.sum(axis=0)
+        for effect in design.effects:
+            bends = effect.unit * cells.hessian[a, effect.parameter]
+            matrix[span, effect.span] -= np.einsum("ysc,ys->cs", rows[a], bends)
+    for number, effect in enumerate(design.effects):
+        scores[:, effect.span] = effect.unit * cells.gradient[effect.parameter]
+        for other in design.effects[number:]:
+            bends = effect.unit * other.unit * cells.hessian[effect.parameter, other.parameter]
+            matrix[effect.span, other.span][np.diag_indices(design.sites)] -= bends.sum(axis=0)
     return scores

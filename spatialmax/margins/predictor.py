@@ -11,10 +11,10 @@ import xarray as xr
 
 from spatialmax.arrays import Floats
 from spatialmax.errors import InputError, SpatialmaxWarning
-from spatialmax.margins.columns import Columns, as_covariate, covariates_of
-from spatialmax.margins.fields import HYPERPARAMETERS
+from spatialmax.margins.effects.effect import HYPERPARAMETERS
+from spatialmax.margins.effects.kriging import EffectDraws, krige
+from spatialmax.margins.formulas.columns import Columns, as_covariate, covariates_of
 from spatialmax.margins.gev import PARAMETERS, GEVParameters
-from spatialmax.margins.kriging import FieldDraws, krige
 
 _ROUNDING_ERROR = 1e-6  # of a covariate's range: single precision must not cause a warning
 
@@ -30,7 +30,7 @@ class Predictor:
     ranges: dict[str, list[float]]
     """Each numeric covariate's least and greatest value in the fit."""
     stations: Floats | None
-    """Their positions, if there is a field."""
+    """Their positions, if there is an effect."""
 
     def predict(
         self,
@@ -42,7 +42,7 @@ class Predictor:
     ) -> GEVParameters:
         """The parameters over (sample, place), for draws over ``sample`` and a row a place.
 
-        Fields are kriged: as whole surfaces if ``joint``, else place by place.
+        Effects are kriged: as whole surfaces if ``joint``, else place by place.
         """
         covariates = {}
         for name in (*self.site_covariates, *self.year_covariates):
@@ -55,8 +55,8 @@ class Predictor:
             if columns.formula.has_field:
                 assert self.stations is not None and positions is not None
                 names = [f"{parameter}_field", *(f"{parameter}_field_{h}" for h in HYPERPARAMETERS)]
-                field = FieldDraws(*(_by_sample(draws[name]) for name in names))
-                values = values + krige(field, self.stations, positions, rng, joint=joint)
+                effect = EffectDraws(*(_by_sample(draws[name]) for name in names))
+                values = values + krige(effect, self.stations, positions, rng, joint=joint)
             surfaces.append(values)
         return self._parameters(surfaces, (draws.sizes["sample"], len(table)))
 

@@ -101,7 +101,7 @@ class CoordinatePrior:
         return True
 
     def log_density(self, position: Floats) -> tuple[float, Floats]:
-        """Up to a constant, without the fields and the slabs; and its gradient."""
+        """Up to a constant, without the effects and the slabs; and its gradient."""
         gradient = -self.precisions * position
         total = 0.5 * float(gradient @ position)
         coordinates = self.coordinates(position)[0] if self._smooth else position

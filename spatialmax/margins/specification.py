@@ -13,8 +13,8 @@ from spatialmax.arrays import Floats
 from spatialmax.errors import InputError
 from spatialmax.margins.binding import bind_surfaces
 from spatialmax.margins.coefficients import OfScale
-from spatialmax.margins.expressions import NUMBER
-from spatialmax.margins.formula import parse_formula
+from spatialmax.margins.formulas.expressions import NUMBER
+from spatialmax.margins.formulas.formula import parse_formula
 from spatialmax.margins.frechet import FrechetSurfaces
 from spatialmax.margins.gev import PARAMETERS
 from spatialmax.margins.surfaces import Surfaces

@@ -1,4 +1,4 @@
-"""GEV margins bound to data: what the samplers and estimators work with."""
+"""GEV margins for given data: what the samplers and estimators work with."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,10 +11,10 @@ import xarray as xr
 from spatialmax.arrays import Floats
 from spatialmax.errors import InputError
 from spatialmax.kernels import gev as kernels
-from spatialmax.kernels.lanes import WIDTH
+from spatialmax.kernels.simd.lanes import WIDTH
 from spatialmax.margins.coefficients import Coefficients
 from spatialmax.margins.design import Design
-from spatialmax.margins.fields import HYPERPARAMETERS, Field
+from spatialmax.margins.effects.effect import HYPERPARAMETERS, Effect
 from spatialmax.margins.gev import PARAMETERS
 from spatialmax.margins.likelihood import IndependenceLikelihood
 from spatialmax.margins.mode import Mode, Penalty, climb, least_squares_start
@@ -68,8 +68,8 @@ class Surfaces:
         return -1.0 if self.predictor.minima else 1.0
 
     @property
-    def fields(self) -> Sequence[Field]:
-        return self.design.fields
+    def effects(self) -> Sequence[Effect]:
+        return self.design.effects
 
     @property
     def spikes(self) -> list[Spike]:
@@ -112,7 +112,7 @@ class Surfaces:
         return kernels.to_gumbel(observed, self.sign, *parts, _NO_WEIGHTS, _NO_SLOPES)[0]
 
     def log_prior(self, position: Floats) -> tuple[float, Floats]:
-        """Without the fields' own priors and the spikes' slabs; and its gradient."""
+        """Without the effects' own priors and the spikes' slabs; and its gradient."""
         return self.prior.log_density(position)
 
     def initial(self) -> Floats:
@@ -124,11 +124,11 @@ class Surfaces:
 
     @cached_property
     def mode(self) -> Mode:
-        return self.find_mode(self.likelihood(), [field.start for field in self.fields])
+        return self.find_mode(self.likelihood(), [effect.start for effect in self.effects])
 
     def find_mode(self, likelihood: IndependenceLikelihood, hypers: Any) -> Mode:
         """The penalised independence fit, inside the bounds of the priors."""
-        penalty = self.with_fields(self.prior.normal_penalty(), hypers)
+        penalty = self.with_effects(self.prior.normal_penalty(), hypers)
         origin, free = np.zeros(self.size), np.ones(self.size, dtype=bool)
         while True:
             bulk, unit = self.reference.bulk, self.reference.scale
@@ -144,10 +144,10 @@ class Surfaces:
                 self._require_regular(mode.coordinates)
                 return mode
 
-    def with_fields(self, penalty: Penalty, hypers: Any) -> Penalty:
+    def with_effects(self, penalty: Penalty, hypers: Any) -> Penalty:
         precision = penalty.precision.copy()
-        for field, hyper in zip(self.fields, hypers, strict=True):
-            precision[field.span, field.span] += np.linalg.inv(field.covariance(hyper))
+        for effect, hyper in zip(self.effects, hypers, strict=True):
+            precision[effect.span, effect.span] += np.linalg.inv(effect.covariance(hyper))
         return Penalty(precision, penalty.shift)
 
     def _require_regular(self, coordinates: Floats) -> None:
@@ -168,26 +168,26 @@ class Surfaces:
             )
 
     def variables(self, positions: Floats, hypers: Floats) -> dict[str, xr.DataArray]:
-        """Positions (chain, draw, size) and hypers (chain, draw, field, 3) in the user's units."""
+        """Positions (chain, draw, size) and hypers (chain, draw, effect, 3) in the user's units."""
         coordinates = self.prior.all_coordinates(positions)
         spans = zip(self.blocks, self.design.spans, strict=True)
         variables = self._coefficients([block.values(coordinates[..., s]) for block, s in spans])
-        for number, field in enumerate(self.fields):
-            variables[field.name] = xr.DataArray(
-                field.unit * coordinates[..., field.span],
+        for number, effect in enumerate(self.effects):
+            variables[effect.name] = xr.DataArray(
+                effect.unit * coordinates[..., effect.span],
                 {"site": self.labels},
                 (*_BY_DRAW, "site"),
-                attrs=self._units(field),
+                attrs=self._units(effect),
             )
-            values = np.apply_along_axis(field.values, -1, hypers[:, :, number])
-            variables |= self._hyperparameters(field, values)
+            values = np.apply_along_axis(effect.values, -1, hypers[:, :, number])
+            variables |= self._hyperparameters(effect, values)
         return variables
 
     def prior_draws(self, count: int, rng: np.random.Generator) -> dict[str, xr.DataArray]:
-        """A chain of prior draws, named as in `variables`, but for the fields' values."""
+        """A chain of prior draws, named as in `variables`, but for the effects' values."""
         draws = self._coefficients([block.prior_draws(count, rng)[None] for block in self.blocks])
-        for field in self.fields:
-            draws |= self._hyperparameters(field, field.prior_draws(count, rng)[None])
+        for effect in self.effects:
+            draws |= self._hyperparameters(effect, effect.prior_draws(count, rng)[None])
         return draws
 
     def _coefficients(self, values: list[Floats]) -> dict[str, xr.DataArray]:
@@ -198,12 +198,14 @@ class Surfaces:
             for parameter, block, array in zip(PARAMETERS, self.blocks, values, strict=True)
         }
 
-    def _hyperparameters(self, field: Field, values: Floats) -> dict[str, xr.DataArray]:
-        attributes = [self._units(field), {"units": "km"}, {}]
+    def _hyperparameters(self, effect: Effect, values: Floats) -> dict[str, xr.DataArray]:
+        attributes = [self._units(effect), {"units": "km"}, {}]
         return {
-            f"{field.name}_{name}": xr.DataArray(values[..., n], dims=_BY_DRAW, attrs=attributes[n])
+            f"{effect.name}_{name}": xr.DataArray(
+                values[..., n], dims=_BY_DRAW, attrs=attributes[n]
+            )
             for n, name in enumerate(HYPERPARAMETERS)
         }
 
-    def _units(self, field: Field) -> dict[str, str]:
-        return {"units": self.units} if self.units and field.parameter == 0 else {}
+    def _units(self, effect: Effect) -> dict[str, str]:
+        return {"units": self.units} if self.units and effect.parameter == 0 else {}

@@ -3,14 +3,14 @@
 Each function returns a Matplotlib figure: show it, change it, or save it with ``savefig``.
 """
 
-from spatialmax.plot.chains import autocorrelation, traces
-from spatialmax.plot.groups import group_maxima
-from spatialmax.plot.maps import map
-from spatialmax.plot.pairs import extremal_coefficients
-from spatialmax.plot.partitions import partition
-from spatialmax.plot.priors import prior_posterior
-from spatialmax.plot.residual_maps import residuals
-from spatialmax.plot.stations import quantiles, return_levels
+from spatialmax.plot.diagnostics.chains import autocorrelation, traces
+from spatialmax.plot.diagnostics.groups import group_maxima
+from spatialmax.plot.diagnostics.pairs import extremal_coefficients
+from spatialmax.plot.diagnostics.partitions import partition
+from spatialmax.plot.diagnostics.priors import prior_posterior
+from spatialmax.plot.diagnostics.residual_maps import residuals
+from spatialmax.plot.diagnostics.stations import quantiles, return_levels
+from spatialmax.plot.maps.fields import map
 
 __all__ = [
     "autocorrelation",

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from spatialmax.plot.style import unit_sign
 from spatialmax.results.draws import has_short_blocks
-from spatialmax.results.fit import Fit
+from spatialmax.results.fit import Fit, record_of
 
 _STATUSES = ("fail", "caution", "pass")
 _HEADINGS = {"exponent_error": "Error of V"}
@@ -67,13 +67,13 @@ def model(fit: Fit) -> list[tuple[str, str, str]]:
     )
     if fit.rounding:
         data += f" Each value stands for an interval of width {fit.rounding:g}."
-    used = len(fit._dependence_sites)
+    used = len(record_of(fit).dependence_sites)
     dependence = [
         "Distances and ranges are in km." * fit.dependence.spatial,
         f"Fitted on {used:,} of the sites." * (used < fit.data.sizes["site"]),
     ]
     margins = "The data are taken to be unit Fréchet."
-    if fit._predictor is not None:
+    if record_of(fit).predictor is not None:
         margins = "The formulas are linear in the location, the log of the scale and the shape."
         margins += f" A positive shape is a heavy {'lower' if fit.minima else 'upper'} tail."
     return [
@@ -113,7 +113,7 @@ def meaning_of_levels(fit: Fit) -> str:
 
 def block_word(fit: Fit) -> str:
     """What return periods are counted in."""
-    return "block" if has_short_blocks(fit) else "year"
+    return "block" if has_short_blocks(record_of(fit)) else "year"
 
 
 def _extremes(fit: Fit) -> str:

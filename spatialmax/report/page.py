@@ -12,9 +12,9 @@ from tqdm.auto import tqdm
 from spatialmax import __version__
 from spatialmax.errors import InputError, SpatialmaxWarning
 from spatialmax.output import replacing, require_writable
-from spatialmax.plot.selection import require_fit, site_indices
+from spatialmax.plot.diagnostics.selection import site_indices
 from spatialmax.report import description, pictures, tables
-from spatialmax.results.fit import Fit
+from spatialmax.results.fit import Fit, record_of
 from spatialmax.results.levels import checked_periods
 
 _MOST_PERIODS = 6
@@ -46,13 +46,13 @@ def write_report(
 
     >>> sm.write_report(fit, "report.html", at=grid, periods=[50, 100])  # doctest: +SKIP
     """
-    require_fit(fit)
+    record = record_of(fit)
     require_writable(path)
     wanted = checked_periods(periods).tolist()
     if len(wanted) > _MOST_PERIODS:
         raise InputError(f"A report shows at most {_MOST_PERIODS} periods, not {len(wanted)}.")
     if sites is not None:
-        site_indices(fit, sites)
+        site_indices(record, sites)
     climate: dict[str, Any] = {"year": year, "covariates": covariates}
     levels, mapped, notices = _levels(fit, wanted, at, climate, progress)
     plans = pictures.plan(fit, mapped, sites, year, covariates)

@@ -10,11 +10,11 @@ import xarray as xr
 
 from spatialmax.arrays import Floats, Integers
 from spatialmax.inference.diagnostics import ESS_LIMIT, R_HAT_LIMIT
-from spatialmax.plot.selection import site_names
+from spatialmax.plot.diagnostics.selection import site_names
 from spatialmax.plot.style import with_units
 from spatialmax.report.description import block_word
 from spatialmax.results.draws import places_for
-from spatialmax.results.fit import Fit
+from spatialmax.results.fit import Fit, record_of
 
 _MOST_PARAMETERS, _MOST_SITES, _RANKED_SITES = 200, 500, 21
 
@@ -62,7 +62,7 @@ def parameters(fit: Fit) -> Table:
 
 def station_levels(fit: Fit, levels: xr.Dataset) -> Table:
     """From the levels at the fit's own sites."""
-    places, periods = places_for(fit, None), levels["period"].values
+    places, periods = places_for(record_of(fit), None), levels["period"].values
     leading = {"period": len(periods)}
     median, lower, upper = (
         places.layout.flatten(levels[name].variable, leading)[:, places.cells]
@@ -132,5 +132,5 @@ def _shown_sites(levels: Floats) -> tuple[Integers, str]:
 def _site_cells(fit: Fit) -> list[Cell]:
     return [
         Cell(str(label), name)
-        for label, name in zip(fit.data["site"].values, site_names(fit), strict=True)
+        for label, name in zip(fit.data["site"].values, site_names(record_of(fit)), strict=True)
     ]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,15 +14,13 @@ import xarray as xr
 from spatialmax.arrays import Floats
 from spatialmax.errors import InputError
 from spatialmax.margins.gev import GEVParameters
+from spatialmax.results.record import FitRecord
 from spatialmax.sites import Places
-
-if TYPE_CHECKING:
-    from spatialmax.results.fit import Fit
 
 SUFFIXES = ("", "_lower", "_upper", "_sd")
 
 
-def select_draws(fit: Fit, n: int | None) -> xr.Dataset:
+def select_draws(fit: FitRecord, n: int | None) -> xr.Dataset:
     """At most ``n`` draws, evenly spaced over all chains, along the dimension ``sample``."""
     if n is not None and not (isinstance(n, int | np.integer) and n >= 1):
         raise InputError(f"The number of draws must be a whole number of 1 or more, not {n!r}.")
@@ -36,14 +34,14 @@ def select_draws(fit: Fit, n: int | None) -> xr.Dataset:
     return chosen.transpose("sample", ...)
 
 
-def places_for(fit: Fit, at: Any) -> Places:
+def places_for(fit: FitRecord, at: Any) -> Places:
     """The places meant by ``at``; None means those of the fit."""
     if isinstance(at, Places):
         return at
-    return Places.of(fit.data if at is None else at, fit._frame)
+    return Places.of(fit.data if at is None else at, fit.frame)
 
 
-def resolve_year(fit: Fit, year: float | None, places: Places | None = None) -> float:
+def resolve_year(fit: FitRecord, year: float | None, places: Places | None = None) -> float:
     """The year asked for, else the one that the places carry, else the last one of the data."""
     if year is None and places is not None and "year" in places.table and varies_by_year(fit):
         years = places.table["year"].unique().tolist()
@@ -57,29 +55,29 @@ def resolve_year(fit: Fit, year: float | None, places: Places | None = None) -> 
     return int(year) if year == int(year) else float(year)
 
 
-def covariate_names(fit: Fit) -> list[str]:
+def covariate_names(fit: FitRecord) -> list[str]:
     """What the formulas of the margins use."""
-    if fit._predictor is None:
+    if fit.predictor is None:
         return []
-    return list(dict.fromkeys([*fit._predictor.site_covariates, *fit._predictor.year_covariates]))
+    return list(dict.fromkeys([*fit.predictor.site_covariates, *fit.predictor.year_covariates]))
 
 
-def yearly_covariates(fit: Fit) -> list[str]:
+def yearly_covariates(fit: FitRecord) -> list[str]:
     return [name for name in covariate_names(fit) if "year" in fit.data[name].dims]
 
 
-def varies_by_year(fit: Fit) -> bool:
+def varies_by_year(fit: FitRecord) -> bool:
     return bool(yearly_covariates(fit))
 
 
-def has_short_blocks(fit: Fit) -> bool:
+def has_short_blocks(fit: FitRecord) -> bool:
     """Whether some year holds more than one block."""
     years = fit.data["year"].values
     return len(np.unique(np.floor(years))) < len(years)
 
 
 def covariate_table(
-    fit: Fit, places: Places, year: float | None, covariates: Mapping[str, Any] | None = None
+    fit: FitRecord, places: Places, year: float | None, covariates: Mapping[str, Any] | None = None
 ) -> pd.DataFrame:
     """A row a place, with all that the formulas use.
 
@@ -106,7 +104,7 @@ def covariate_table(
     return table
 
 
-def _look_up(fit: Fit, name: str, places: Places, year: float) -> Any:
+def _look_up(fit: FitRecord, name: str, places: Places, year: float) -> Any:
     values = fit.data[name]
     if "site" in values.dims:
         index = _station_index(fit, places)
@@ -127,20 +125,20 @@ def _look_up(fit: Fit, name: str, places: Places, year: float) -> Any:
     return values.values if values.ndim else values.item()
 
 
-def _station_index(fit: Fit, places: Places) -> Any:
+def _station_index(fit: FitRecord, places: Places) -> Any:
     """Where these places stand among the fitted stations; None unless all are stations."""
     if len(places) > fit.data.sizes["site"]:
         return None
     index = fit.data.indexes["site"].get_indexer(pd.Index(places.labels))
     if (index < 0).any():
         return None
-    if fit._positions is None or np.allclose(fit._frame.positions(places), fit._positions[index]):
+    if fit.positions is None or np.allclose(fit.geometry.positions(places), fit.positions[index]):
         return index
     return None
 
 
 def margins_at(
-    fit: Fit,
+    fit: FitRecord,
     draws: xr.Dataset,
     places: Places,
     year: float | None,
@@ -151,17 +149,17 @@ def margins_at(
 ) -> GEVParameters:
     """The GEV parameters over (sample, place). ``joint`` makes kriged fields whole surfaces."""
     table = covariate_table(fit, places, year, covariates)
-    if fit._predictor is None:
+    if fit.predictor is None:
         return unit_frechet((draws.sizes["sample"], len(places)))
-    positions = None if fit._frame is None else fit._frame.positions(places)
-    return fit._predictor.predict(draws, table, positions, rng, joint=joint)
+    positions = None if fit.frame is None else fit.geometry.positions(places)
+    return fit.predictor.predict(draws, table, positions, rng, joint=joint)
 
 
-def margins_at_data(fit: Fit, draws: xr.Dataset) -> GEVParameters:
+def margins_at_data(fit: FitRecord, draws: xr.Dataset) -> GEVParameters:
     """The GEV parameters of the observations, broadcastable to (sample, year, site)."""
-    if fit._predictor is None:
+    if fit.predictor is None:
         return unit_frechet((draws.sizes["sample"], 1, 1))
-    return fit._predictor.at_data(draws, fit.data)
+    return fit.predictor.at_data(draws, fit.data)
 
 
 def unit_frechet(shape: tuple[int, ...]) -> GEVParameters:
@@ -169,14 +167,14 @@ def unit_frechet(shape: tuple[int, ...]) -> GEVParameters:
     return GEVParameters(ones, ones, ones, False)
 
 
-def gumbel_residuals(fit: Fit, draws: xr.Dataset) -> Floats:
+def gumbel_residuals(fit: FitRecord, draws: xr.Dataset) -> Floats:
     """The data on the unit Gumbel scale, over (sample, year, site); NaN where missing."""
     return margins_at_data(fit, draws).to_gumbel(fit.data["maxima"].values[None])
 
 
-def distribution_of(fit: Fit, draw: xr.Dataset, positions: Floats | None = None) -> Any:
+def distribution_of(fit: FitRecord, draw: xr.Dataset, positions: Floats | None = None) -> Any:
     """One draw's dependence, at the sites that it was fitted on or at other ``positions``."""
-    model = fit._model
+    model = fit.model
     values = {
         name: draw[name].values if draw[name].ndim else float(draw[name])
         for name in model.values(np.zeros(model.size))

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -15,18 +15,17 @@ import xarray as xr
 from spatialmax import __version__
 from spatialmax.errors import SpatialmaxWarning
 from spatialmax.output import replacing
+from spatialmax.results.checks.verdict import verdict_of
 from spatialmax.results.draws import varies_by_year
 from spatialmax.results.findings import Check
-
-if TYPE_CHECKING:
-    from spatialmax.results.fit import Fit
-    from spatialmax.sites import Places
+from spatialmax.results.record import FitRecord
+from spatialmax.sites import Places
 
 SHAPE_CONVENTION = "A positive GEV shape is a heavy tail; SciPy's c is its negative."
 
 
 def finish(
-    fit: Fit, dataset: xr.Dataset, places: Places | None, year: float | None, title: str
+    fit: FitRecord, dataset: xr.Dataset, places: Places | None, year: float | None, title: str
 ) -> xr.Dataset:
     """Add the grid mapping, the stations and the attributes that every export has."""
     dataset = dataset.copy() if places is None else places.attach(dataset)
@@ -43,11 +42,11 @@ def finish(
         extreme="minimum" if fit.minima else "maximum",
         model=f"{fit.dependence!r} with {fit.margins!r}",
         fitted_sites=np.int32(fit.data.sizes["site"]),
-        dependence_sites=np.int32(len(fit._dependence_sites)),
+        dependence_sites=np.int32(len(fit.dependence_sites)),
         shape_convention=SHAPE_CONVENTION,
         **({} if year is None else {"year": year}),
         trend="yes" if varies_by_year(fit) else "no",
-        **check_attributes(fit.check()),
+        **check_attributes(verdict_of(fit)),
         **_stations(fit),
     )
 
@@ -59,9 +58,9 @@ def check_attributes(check: Check) -> dict[str, str]:
     }
 
 
-def warn_if_failed(fit: Fit) -> None:
+def warn_if_failed(fit: FitRecord) -> None:
     """Numbers from a fit that failed its check must not be given calmly."""
-    failures = " ".join(finding.message for finding in fit.check().failures)
+    failures = " ".join(finding.message for finding in verdict_of(fit).failures)
     if failures:
         warnings.warn(
             f"These results come from a fit that failed its check. {failures}",
@@ -90,11 +89,11 @@ def writing_netcdf(path: str | os.PathLike[str]) -> Iterator[Path]:
             raise OSError(str(error)) from error
 
 
-def _stations(fit: Fit) -> dict[str, Any]:
+def _stations(fit: FitRecord) -> dict[str, Any]:
     """Attributes, since a dimension of their own would broadcast against the results."""
-    if fit._frame is None or "grid_cell" in fit.data.coords:
+    if fit.frame is None or "grid_cell" in fit.data.coords:
         return {}
-    names = fit._frame.names
+    names = fit.frame.names
     stations = {f"station_{name}": np.array(fit.data[name].values, float) for name in names}
-    units = "degrees" if fit._frame.geographic else fit.data["x"].attrs.get("units", "km")
+    units = "degrees" if fit.frame.geographic else fit.data["x"].attrs.get("units", "km")
     return {**stations, "station_units": units}

@@ -1,8 +1,10 @@
 """The verdict on a fit."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any, Literal
+
+from spatialmax.stored_names import FINDING, restored, stored
 
 Status = Literal["pass", "caution", "fail"]
 
@@ -53,8 +55,8 @@ class Check:
         return "\n".join([verdict, *map(str, self.findings)])
 
     def to_json(self) -> list[dict[str, Any]]:
-        return [asdict(finding) for finding in self.findings]
+        return [stored(FINDING, finding) for finding in self.findings]
 
     @classmethod
-    def from_json(cls, stored: list[dict[str, Any]]) -> "Check":
-        return cls(tuple(Finding(**finding) for finding in stored))
+    def from_json(cls, entries: list[dict[str, Any]]) -> "Check":
+        return cls(tuple(Finding(**restored(FINDING, finding)) for finding in entries))

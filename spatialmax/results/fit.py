@@ -3,22 +3,31 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from spatialmax.arrays import Floats, Integers
-from spatialmax.errors import InputError
+from spatialmax.dependence import Model
+from spatialmax.errors import InputError, SpatialmaxWarning
+from spatialmax.margins import GEV, UnitFrechet
+from spatialmax.results.checks.verdict import verdict_of
+from spatialmax.results.extending import extended
 from spatialmax.results.findings import Check
+from spatialmax.results.levels import Request, predict
+from spatialmax.results.record import FitRecord
 from spatialmax.results.risk_methods import RiskMethods
+from spatialmax.results.storage import read_fit, write_fit
+from spatialmax.results.summary import summary_table, summary_text
 
-if TYPE_CHECKING:
-    from spatialmax.inference.problem import Problem
-    from spatialmax.inference.sampling import Run
+_SHOWN = (
+    *("posterior", "sample_stats", "partitions", "data", "dependence"),
+    *("margins", "method", "minima", "rounding", "info"),
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -42,59 +51,23 @@ class Fit(RiskMethods):
     sample_stats: xr.Dataset
     partitions: xr.Dataset
     data: xr.Dataset
-    dependence: Any
-    margins: Any
+    dependence: Model
+    margins: GEV | UnitFrechet
     method: str
     minima: bool
     rounding: float | None
     info: dict[str, Any]
-    _frame: Any
-    _positions: Floats | None
-    _dependence_sites: Integers
-    _predictor: Any
-    _state: xr.Dataset
-    _stored_check: Check | None = None
-
-    @classmethod
-    def from_sampling(cls, problem: Problem, run: Run) -> Fit:
-        """Join what the sampler was given and what it drew."""
-        return cls(
-            posterior=run.posterior,
-            sample_stats=run.sample_stats,
-            partitions=run.partitions,
-            data=problem.data,
-            dependence=problem.dependence,
-            margins=problem.margins,
-            method=run.info["method"],
-            minima=bool(problem.minima),
-            rounding=problem.rounding,
-            info=dict(run.info),
-            _frame=problem.frame,
-            _positions=problem.positions,
-            _dependence_sites=problem.dependence_sites,
-            _predictor=problem.surfaces.predictor,
-            _state=run.state,
-        )
+    _source: FitRecord
 
     @cached_property
-    def _model(self) -> Any:
-        """The dependence model, bound to the sites that it was fitted on."""
-        sites = self._dependence_sites
-        positions = None if self._positions is None else self._positions[sites]
-        labels = [str(label) for label in self.data["site"].values[sites]]
-        return self.dependence.bind(len(sites), positions, labels)
-
-    @cached_property
-    def _convergence(self) -> pd.DataFrame:
-        from spatialmax.inference.diagnostics import convergence
-
-        return convergence(self.posterior)
-
-    @cached_property
-    def _check(self) -> Check:
-        from spatialmax.results.checks import run_checks
-
-        return run_checks(self) if self._stored_check is None else self._stored_check
+    def _record(self) -> FitRecord:
+        """The source, with whatever `dataclasses.replace` has put in its place."""
+        changed = {
+            name: getattr(self, name)
+            for name in _SHOWN
+            if getattr(self, name) is not getattr(self._source, name)
+        }
+        return replace(self._source, **changed) if changed else self._source
 
     def summary(self, *, probability: float = 0.95, fields: bool = False) -> pd.DataFrame:
         """A row a parameter: median, equal-tailed interval, sd, R-hat and effective sample sizes.
@@ -103,16 +76,14 @@ class Fit(RiskMethods):
 
         >>> fit.summary().loc["range", ["median", "lower", "upper"]]  # doctest: +SKIP
         """
-        from spatialmax.results.summary import summary_table
-
-        return summary_table(self, probability, fields)
+        return summary_table(self._record, probability, fields)
 
     def check(self) -> Check:
         """Whether the chains converged, V is accurate, and the margins agree with the data.
 
         >>> fit.check().ok, fit.check()["margins"].message  # doctest: +SKIP
         """
-        return self._check
+        return verdict_of(self._record)
 
     def return_levels(
         self,
@@ -144,9 +115,7 @@ class Fit(RiskMethods):
 
         >>> fit.return_levels([20, 100], at=grid, year=2024)  # doctest: +SKIP
         """
-        from spatialmax.results.levels import Request, predict
-
-        request = Request.of(self, at, year, covariates, probability, draws)
+        request = Request.of(self._record, at, year, covariates, probability, draws)
         return predict(request, periods, False, workers, scheduler, progress)
 
     def fields(
@@ -170,40 +139,30 @@ class Fit(RiskMethods):
 
         >>> fit.fields(100, at=grid, keep_draws=50).to_netcdf("fields.nc")  # doctest: +SKIP
         """
-        from spatialmax.results.levels import Request, predict
-
-        request = Request.of(self, at, year, covariates, probability, draws, keep_draws)
+        request = Request.of(self._record, at, year, covariates, probability, draws, keep_draws)
         return predict(request, periods, True, workers, scheduler, progress)
 
-    def extend(self, draws: int, **options: Any) -> Fit:
+    def extend(self, draws: int, *, check: bool = True, **options: Any) -> Fit:
         """A new fit whose chains have run on for this many more draws each.
 
         ``workers``, ``scheduler``, ``checkpoint``, ``progress`` and ``check`` are those of `fit`.
         """
-        from spatialmax.results.fitting import extend
-
-        return extend(self, draws, **options)
+        return concluded(extended(self._record, draws, **options), check)
 
     def to_netcdf(self, path: str | os.PathLike[str]) -> None:
         """Save the whole fit, with its check, as one file that `open_fit` and ArviZ open."""
-        from spatialmax.results.storage import write_fit
-
-        write_fit(self, path)
+        write_fit(self._record, path)
 
     def __repr__(self) -> str:
-        from spatialmax.results.summary import summary_text
-
-        return summary_text(self)
+        return summary_text(self._record)
 
 
-def open_fit(path: str | os.PathLike[str], *, dependence: Any = None) -> Fit:
+def open_fit(path: str | os.PathLike[str], *, dependence: Model | None = None) -> Fit:
     """Read a file written by `Fit.to_netcdf`. Nothing in the file is ever run as code.
 
     A file does not hold the functions of a `CustomModel`: pass that model as ``dependence``.
     """
-    from spatialmax.results.storage import read_fit
-
-    fit = read_fit(path)
+    fit = front_of(read_fit(path))
     if dependence is None:
         return fit
     if dependence != fit.dependence:
@@ -211,3 +170,26 @@ def open_fit(path: str | os.PathLike[str], *, dependence: Any = None) -> Fit:
             f"{path} is a fit of {fit.dependence!r}, not of {dependence!r}: pass that model."
         )
     return replace(fit, dependence=dependence)
+
+
+def front_of(record: FitRecord) -> Fit:
+    """The user's view of a record."""
+    return Fit(**{name: getattr(record, name) for name in _SHOWN}, _source=record)
+
+
+def record_of(fit: Fit) -> FitRecord:
+    """The record behind what a user passed as a fit."""
+    if not isinstance(fit, Fit):
+        raise InputError(
+            f"This needs a Fit, not a {type(fit).__name__}: pass the result of spatialmax.fit or "
+            "spatialmax.open_fit."
+        )
+    return fit._record
+
+
+def concluded(record: FitRecord, check: bool) -> Fit:
+    """A new fit; if asked, it is checked at once and warns of what fails."""
+    if check:
+        for finding in verdict_of(record).failures:
+            warnings.warn(finding.message, SpatialmaxWarning, stacklevel=3)
+    return front_of(record)

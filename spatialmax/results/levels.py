@@ -6,7 +6,7 @@ import os
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,14 +15,12 @@ from scipy.spatial import KDTree
 
 from spatialmax.arrays import Floats, Integers
 from spatialmax.errors import InputError, SpatialmaxWarning
-from spatialmax.inference.parallel import map_tasks
 from spatialmax.margins.gev import GEVParameters
+from spatialmax.parallel import map_tasks
 from spatialmax.results import draws as posterior
 from spatialmax.results.export import finish, warn_if_failed
+from spatialmax.results.record import FitRecord
 from spatialmax.sites import Places
-
-if TYPE_CHECKING:
-    from spatialmax.results.fit import Fit
 
 DEFAULT_DRAWS = 2000
 MOST_VALUES = 200_000_000  # in a result: 1.6 GB
@@ -37,7 +35,7 @@ _PARAMETERS = ("location", "scale", "shape")
 class Request:
     """Where and when a fit is to be evaluated, checked. ``known`` places have every covariate."""
 
-    fit: Fit
+    fit: FitRecord
     places: Places
     known: Integers
     table: pd.DataFrame
@@ -51,7 +49,7 @@ class Request:
     @classmethod
     def of(
         cls,
-        fit: Fit,
+        fit: FitRecord,
         at: Any,
         year: float | None,
         covariates: Mapping[str, Any] | None,
@@ -63,7 +61,7 @@ class Request:
         places = posterior.places_for(fit, at)
         year = posterior.resolve_year(fit, year, places)
         table = posterior.covariate_table(fit, places, year, covariates)
-        positions = None if fit._frame is None else fit._frame.positions(places)
+        positions = None if fit.frame is None else fit.frame.positions(places)
         known = _known_places(table, positions)
         return cls(
             fit,
@@ -127,7 +125,7 @@ def predict(
     """Summaries of the levels of ``periods`` and, if ``parameters``, of the GEV parameters."""
     fit = request.fit
     periods = np.empty(0) if periods is None and parameters else checked_periods(periods)
-    evaluator = _Evaluator(fit._predictor, request.draws, periods, parameters, request.probability)
+    evaluator = _Evaluator(fit.predictor, request.draws, periods, parameters, request.probability)
     quantities = len(periods) + len(_PARAMETERS) * parameters
     _require_room(request, quantities)
     warn_of_extrapolation(request)
@@ -187,8 +185,8 @@ def _require_room(request: Request, quantities: int) -> None:
 def warn_of_extrapolation(request: Request) -> None:
     """Of covariates, years and places that lie outside what the fit has seen."""
     fit, years = request.fit, request.fit.data["year"].values
-    if fit._predictor is not None:
-        fit._predictor.warn_outside(request.table)
+    if fit.predictor is not None:
+        fit.predictor.warn_outside(request.table)
     notes = []
     if not posterior.varies_by_year(fit) and not years.min() <= request.year <= years.max():
         notes.append(
@@ -200,9 +198,9 @@ def warn_of_extrapolation(request: Request) -> None:
             "The data have several blocks a year, so return periods are counted in blocks: "
             "multiply a period in years by the number of blocks a year."
         )
-    if fit._positions is not None and request.positions is not None:
-        extent = float(np.linalg.norm(np.ptp(fit._positions, axis=0)))
-        gaps = KDTree(fit._positions).query(request.positions)[0]
+    if fit.positions is not None and request.positions is not None:
+        extent = float(np.linalg.norm(np.ptp(fit.positions, axis=0)))
+        gaps = KDTree(fit.positions).query(request.positions)[0]
         far = int((gaps > max(extent, 1.0)).sum())
         if far:
             notes.append(
@@ -284,7 +282,7 @@ def _wrap(
     return result
 
 
-def _attributes(fit: Fit, name: str) -> dict[str, str]:
+def _attributes(fit: FitRecord, name: str) -> dict[str, str]:
     if name == "shape":
         return {"long_name": "GEV shape", "units": "1", "comment": "Positive is a heavy tail."}
     source = fit.data["maxima"].attrs

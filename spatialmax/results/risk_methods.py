@@ -3,12 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, cast
+from functools import cached_property
+from typing import Any
 
 import xarray as xr
 
-if TYPE_CHECKING:
-    from spatialmax.results.fit import Fit
+from spatialmax.results.record import FitRecord
+from spatialmax.results.risk.conditional import conditional
+from spatialmax.results.risk.exceedance import Question, joint_exceedance, share_exceeding
+from spatialmax.results.risk.pairs import (
+    CONCURRENCE,
+    EXTREMAL_COEFFICIENT,
+    dependence_map,
+    shared_events,
+)
+from spatialmax.results.risk.posterior import Running
+from spatialmax.results.risk.regional_levels import regional_return_levels
+from spatialmax.results.risk.scores import yearly_log_likelihood
+from spatialmax.results.risk.simulation import simulate
 
 
 class RiskMethods:
@@ -57,10 +69,7 @@ class RiskMethods:
 
         >>> fit.joint_exceedance(["Seoul", "Daegu"], period=100, at_least=2)  # doctest: +SKIP
         """
-        from spatialmax.results.risk.exceedance import Question, joint_exceedance
-        from spatialmax.results.risk.posterior import Running
-
-        question = Question.of(self._fit, sites, region, period, threshold, year, covariates)
+        question = Question.of(self._record, sites, region, period, threshold, year, covariates)
         running = Running.of(seed, workers, scheduler, progress)
         return joint_exceedance(
             question, at_least, probability=probability, draws=draws, events=events, running=running
@@ -93,10 +102,7 @@ class RiskMethods:
 
         >>> fit.share_exceeding(grid, region="South Korea", period=20)  # doctest: +SKIP
         """
-        from spatialmax.results.risk.exceedance import Question, share_exceeding
-        from spatialmax.results.risk.posterior import Running
-
-        question = Question.of(self._fit, at, region, period, threshold, year, covariates)
+        question = Question.of(self._record, at, region, period, threshold, year, covariates)
         running = Running.of(seed, workers, scheduler, progress)
         options = {"probability": probability, "draws": draws, "events": events}
         return share_exceeding(question, shares, weights, running=running, **options)
@@ -124,12 +130,9 @@ class RiskMethods:
 
         >>> fit.regional_return_levels([20, 100], grid, region=polygon)  # doctest: +SKIP
         """
-        from spatialmax.results.risk.posterior import Running
-        from spatialmax.results.risk.regional_levels import regional_return_levels
-
         running = Running.of(seed, workers, scheduler, progress)
         return regional_return_levels(
-            self._fit, periods, at, region, year, covariates,
+            self._record, periods, at, region, year, covariates,
             probability=probability, draws=draws, events=events, running=running,
         )  # fmt: skip
 
@@ -142,9 +145,7 @@ class RiskMethods:
 
         >>> sm.plot.map(fit.extremal_coefficients("Seoul", grid))  # doctest: +SKIP
         """
-        from spatialmax.results.risk.pairs import EXTREMAL_COEFFICIENT, dependence_map
-
-        return dependence_map(self._fit, EXTREMAL_COEFFICIENT, site, at, probability, draws)
+        return dependence_map(self._record, EXTREMAL_COEFFICIENT, site, at, probability, draws)
 
     def concurrence(
         self, site: Any, at: Any = None, *, probability: float = 0.95, draws: int | None = None
@@ -153,9 +154,7 @@ class RiskMethods:
 
         >>> sm.plot.map(fit.concurrence("Seoul", grid))  # doctest: +SKIP
         """
-        from spatialmax.results.risk.pairs import CONCURRENCE, dependence_map
-
-        return dependence_map(self._fit, CONCURRENCE, site, at, probability, draws)
+        return dependence_map(self._record, CONCURRENCE, site, at, probability, draws)
 
     def shared_events(self, year: float, site: Any = None) -> xr.Dataset:
         """The posterior ``probability`` that two stations shared an event in an observed year.
@@ -165,9 +164,7 @@ class RiskMethods:
 
         >>> sm.plot.map(fit.shared_events(2018, "Seoul"))  # doctest: +SKIP
         """
-        from spatialmax.results.risk.pairs import shared_events
-
-        return shared_events(self._fit, year, site)
+        return shared_events(self._record, year, site)
 
     def simulate(
         self,
@@ -189,11 +186,8 @@ class RiskMethods:
 
         >>> fit.simulate(100, grid, year=2024, seed=1).to_netcdf("years.nc")  # doctest: +SKIP
         """
-        from spatialmax.results.risk.posterior import Running
-        from spatialmax.results.risk.simulation import simulate
-
         running = Running.of(seed, workers, scheduler, progress)
-        return simulate(self._fit, n, at, region, year, covariates, draws=draws, running=running)
+        return simulate(self._record, n, at, region, year, covariates, draws=draws, running=running)
 
     def conditional(
         self,
@@ -220,12 +214,9 @@ class RiskMethods:
 
         >>> sm.plot.map(fit.conditional(2018, grid, seed=1))  # doctest: +SKIP
         """
-        from spatialmax.results.risk.conditional import conditional
-        from spatialmax.results.risk.posterior import Running
-
         running = Running.of(seed, workers, scheduler, progress)
         return conditional(
-            self._fit, year, at, region, given, covariates,
+            self._record, year, at, region, given, covariates,
             n=n, probability=probability, running=running,
         )  # fmt: skip
 
@@ -247,12 +238,9 @@ class RiskMethods:
 
         >>> fit.yearly_log_likelihood()["log_likelihood"].mean("sample")  # doctest: +SKIP
         """
-        from spatialmax.results.risk.posterior import Running
-        from spatialmax.results.scores import yearly_log_likelihood
-
         running = Running.of(seed, workers, scheduler, progress)
-        return yearly_log_likelihood(self._fit, draws, error, running)
+        return yearly_log_likelihood(self._record, draws, error, running)
 
-    @property
-    def _fit(self) -> Fit:
-        return cast("Fit", self)
+    @cached_property
+    def _record(self) -> FitRecord:
+        raise NotImplementedError

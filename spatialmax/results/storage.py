@@ -14,21 +14,19 @@ from spatialmax import __version__
 from spatialmax.dependence import model_from_json
 from spatialmax.errors import InputError
 from spatialmax.margins import Predictor, margins_from_json
+from spatialmax.results.checks.verdict import verdict_of
 from spatialmax.results.export import SHAPE_CONVENTION, check_attributes, writing_netcdf
 from spatialmax.results.findings import Check
-from spatialmax.results.fit import Fit
+from spatialmax.results.record import FitRecord
 from spatialmax.sites import Frame
+from spatialmax.stored_names import FIT_GROUPS, FORMAT_VERSION
 
-FORMAT_VERSION = 1
 _LIBRARY = "spatialmax"
-_GROUPS = (
-    *("posterior", "sample_stats", "observed_data", "constant_data"),
-    *("partitions", "geometry", "sampler_state"),
-)
+_GROUPS = tuple(FIT_GROUPS.values())
 _JSON_ATTRIBUTES = ("model", "info", "check")
 
 
-def write_fit(fit: Fit, path: str | os.PathLike[str]) -> None:
+def write_fit(fit: FitRecord, path: str | os.PathLike[str]) -> None:
     groups = {name: _compressed(group) for name, group in _groups(fit).items()}
     tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=_attributes(fit)), **groups})
     with writing_netcdf(path) as scratch:
@@ -37,7 +35,7 @@ def write_fit(fit: Fit, path: str | os.PathLike[str]) -> None:
             root.checksum = checksum(root)
 
 
-def read_fit(path: str | os.PathLike[str]) -> Fit:
+def read_fit(path: str | os.PathLike[str]) -> FitRecord:
     if not Path(path).is_file():
         raise InputError(f"There is no file {path}: give the path of a saved fit.")
     local = Path(path).resolve()  # so that no name is ever taken for a web address
@@ -51,7 +49,10 @@ def read_fit(path: str | os.PathLike[str]) -> Fit:
                     "fit again."
                 )
         with xr.open_datatree(local, engine="netcdf4", decode_timedelta=False) as tree:
-            groups = {name: tree[name].to_dataset().load().drop_encoding() for name in _GROUPS}
+            groups = {
+                part: tree[name].to_dataset().load().drop_encoding()
+                for part, name in FIT_GROUPS.items()
+            }
         return _assemble(attributes, groups, path)
     except InputError:
         raise
@@ -84,25 +85,25 @@ def _attribute_bytes(holder: Any) -> bytes:
     return _to_text({name: holder.getncattr(name) for name in sorted(holder.ncattrs())}).encode()
 
 
-def _groups(fit: Fit) -> dict[str, xr.Dataset]:
+def _groups(fit: FitRecord) -> dict[str, xr.Dataset]:
     flat = fit.data.reset_coords()
-    geometry = xr.Dataset({"dependence_sites": ("dependence_site", fit._dependence_sites)})
-    if fit._positions is not None:
-        geometry["positions"] = (("site", "axis"), fit._positions, {"units": "km"})
+    geometry = xr.Dataset({"dependence_sites": ("dependence_site", fit.dependence_sites)})
+    if fit.positions is not None:
+        geometry["positions"] = (("site", "axis"), fit.positions, {"units": "km"})
     observed, constant = flat[["maxima"]].drop_attrs(deep=False), flat.drop_vars("maxima")
     groups = fit.posterior, fit.sample_stats, observed, constant, fit.partitions, geometry
-    return dict(zip(_GROUPS, (*groups, fit._state), strict=True))
+    return dict(zip(_GROUPS, (*groups, fit.state), strict=True))
 
 
-def _attributes(fit: Fit) -> dict[str, Any]:
+def _attributes(fit: FitRecord) -> dict[str, Any]:
     model = {
         "dependence": fit.dependence.to_json(),
         "margins": fit.margins.to_json(),
         "method": fit.method,
         "minima": fit.minima,
         "rounding": fit.rounding,
-        "frame": None if fit._frame is None else fit._frame.to_json(),
-        "predictor": None if fit._predictor is None else fit._predictor.to_json(),
+        "frame": None if fit.frame is None else fit.frame.to_json(),
+        "predictor": None if fit.predictor is None else fit.predictor.to_json(),
         "coordinates": [name for name in fit.data.coords if name not in fit.data.dims],
     }
     return {
@@ -112,8 +113,8 @@ def _attributes(fit: Fit) -> dict[str, Any]:
         "shape_convention": SHAPE_CONVENTION,
         "model": _to_text(model),
         "info": _to_text(fit.info),
-        "check": _to_text(fit.check().to_json()),
-        **check_attributes(fit.check()),
+        "check": _to_text(verdict_of(fit).to_json()),
+        **check_attributes(verdict_of(fit)),
     }
 
 
@@ -145,9 +146,9 @@ def _require_known_format(attributes: dict[str, Any], path: str | os.PathLike[st
 
 def _assemble(
     attributes: dict[str, Any], groups: dict[str, xr.Dataset], path: str | os.PathLike[str]
-) -> Fit:
+) -> FitRecord:
     model = json.loads(attributes["model"])
-    data = groups["constant_data"].assign(maxima=groups["observed_data"]["maxima"])
+    data = groups["constant"].assign(maxima=groups["observed"]["maxima"])
     geometry = groups["geometry"]
     try:
         dependence = model_from_json(model["dependence"])
@@ -155,7 +156,7 @@ def _assemble(
         predictor = model["predictor"] and Predictor.from_json(model["predictor"])
     except InputError as error:
         raise InputError(f"The model stored in {path} was refused: {error}") from None
-    return Fit(
+    return FitRecord(
         posterior=groups["posterior"],
         sample_stats=groups["sample_stats"],
         partitions=groups["partitions"],
@@ -166,10 +167,10 @@ def _assemble(
         minima=model["minima"],
         rounding=model["rounding"],
         info=json.loads(attributes["info"]),
-        _frame=model["frame"] and Frame.from_json(model["frame"]),
-        _positions=geometry["positions"].values if "positions" in geometry else None,
-        _dependence_sites=geometry["dependence_sites"].values,
-        _predictor=predictor,
-        _state=groups["sampler_state"],
-        _stored_check=Check.from_json(json.loads(attributes["check"])),
+        frame=model["frame"] and Frame.from_json(model["frame"]),
+        positions=geometry["positions"].values if "positions" in geometry else None,
+        dependence_sites=geometry["dependence_sites"].values,
+        predictor=predictor,
+        state=groups["state"],
+        stored_check=Check.from_json(json.loads(attributes["check"])),
     )

@@ -2,22 +2,18 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
 from spatialmax.inference.diagnostics import flatten
 from spatialmax.results.draws import interval_attributes, require_probability, statistics
-
-if TYPE_CHECKING:
-    from spatialmax.results.fit import Fit
+from spatialmax.results.record import FitRecord
 
 _COLUMNS = ["median", "lower", "upper", "sd"]
 _MOST_ROWS = 60
 
 
-def summary_table(fit: Fit, probability: float, fields: bool) -> pd.DataFrame:
+def summary_table(fit: FitRecord, probability: float, fields: bool) -> pd.DataFrame:
     require_probability(probability)
     names = [name for name in fit.posterior.data_vars if fields or not str(name).endswith("_field")]
     draws = flatten(fit.posterior[names])
@@ -25,19 +21,19 @@ def summary_table(fit: Fit, probability: float, fields: bool) -> pd.DataFrame:
         [statistics(np.ravel(values), probability) for values in draws.values()],
         index=pd.Index(list(draws), name="parameter"),
         columns=_COLUMNS,
-    ).join(fit._convergence[["r_hat", "ess_bulk", "ess_tail"]])
+    ).join(fit.convergence[["r_hat", "ess_bulk", "ess_tail"]])
     table.attrs = interval_attributes(probability)
     return table
 
 
-def summary_text(fit: Fit) -> str:
+def summary_text(fit: FitRecord) -> str:
     """The model, the table and the sampler's figures."""
     formats = dict.fromkeys(_COLUMNS, "{:.4g}".format) | {
         "r_hat": "{:.3f}".format,
         "ess_bulk": "{:.0f}".format,
         "ess_tail": "{:.0f}".format,
     }
-    table = fit.summary().rename_axis(None)
+    table = summary_table(fit, 0.95, False).rename_axis(None)
     return "\n".join(
         [
             *_model_lines(fit),
@@ -50,11 +46,11 @@ def summary_text(fit: Fit) -> str:
     )
 
 
-def _model_lines(fit: Fit) -> list[str]:
+def _model_lines(fit: FitRecord) -> list[str]:
     maxima, years = fit.data["maxima"], fit.data["year"].values
     units = f" ({maxima.attrs['units']})" if maxima.attrs.get("units") else ""
     rounded = f", rounded to {fit.rounding:g}" if fit.rounding else ""
-    sites, subset = fit.data.sizes["site"], len(fit._dependence_sites)
+    sites, subset = fit.data.sizes["site"], len(fit.dependence_sites)
     return [
         f"{fit.method.capitalize()} fit to {int(maxima.count()):,} "
         f"{'minima' if fit.minima else 'maxima'}{units} at {sites:,} sites, "
@@ -65,7 +61,7 @@ def _model_lines(fit: Fit) -> list[str]:
     ]
 
 
-def _sampler_lines(fit: Fit) -> list[str]:
+def _sampler_lines(fit: FitRecord) -> list[str]:
     sizes, stats = fit.posterior.sizes, fit.sample_stats
     error, atoms = fit.info["exponent_error"], fit.info.get("atoms")
     accuracy = f"sd {error:.2g}" + (f" with {atoms:,} atoms" if atoms else "")

@@ -15,7 +15,7 @@ import spatialmax as sm
 from spatialmax.cli import main
 from spatialmax.cli.model_options import FAMILIES, MODELS
 from spatialmax.dependence import model_from_name
-from spatialmax.inference.sampling import Sampler
+from spatialmax.inference.running.sampling import Sampler
 from tests.cli.running import refusal, run
 from tests.networks import quick_fit
 
@@ -63,6 +63,7 @@ def test_the_command_gives_the_draws_of_the_function():
     assert not Path("fit.nc.checkpoint").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 def test_every_model_fits_and_maps(model):
     run(f"{SHORT} --model {model} --location elevation")

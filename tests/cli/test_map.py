@@ -91,6 +91,7 @@ def test_bad_input_is_one_sentence(line, words):
     assert words in refusal(f"map {line}")
 
 
+@pytest.mark.slow
 def test_the_example_compares_both_fits_and_owns_up_to_short_chains(monkeypatch):
     fit = sm.fit
     monkeypatch.setattr(sm, "fit", lambda *a, **k: fit(*a, **k, chains=1, warmup=20, atoms=1024))

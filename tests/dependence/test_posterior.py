@@ -29,6 +29,7 @@ def assert_moments_agree(draws, points, weights):
             assert abs(found.mean() - weights @ expected) < 4 * spread / np.sqrt(size)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in FREE if name != "independence"])
 def test_posterior_at_three_sites_with_missing_values(name):
     z = SPECIFIED[name].marginal([0, 1, 2]).simulate(30, seed=1)
@@ -60,6 +61,7 @@ def test_logistic_posterior_at_fifty_sites():
     assert_moments_agree(fit.posterior["theta"].values.T, grid[:, None], weights)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::spatialmax.SpatialmaxWarning")  # the chains are short
 @pytest.mark.parametrize("name", FREE)
 def test_joint_fit_with_a_gev_surface_saves_and_reopens(name, tmp_path):

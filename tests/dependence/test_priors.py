@@ -66,7 +66,7 @@ def test_a_wild_position_is_no_error(name):
     bound = STATED[name][0].bind(4, PLACES)
     for position in np.random.default_rng(2).choice([-1e4, -40, 0, 40, 1e4], (40, bound.size)):
         with np.errstate(all="ignore"):
-            if np.isfinite(bound.log_prior(position)[0]) and bound.gaussian:
+            if np.isfinite(bound.log_prior(position)[0]) and bound.has_functions:
                 assert bound.form(position).matrix.shape == (4, 4)
                 assert bound.pull_back(position, np.ones((4, 4)), 1.0).shape == position.shape
 

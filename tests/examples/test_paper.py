@@ -49,6 +49,7 @@ def test_the_block_maxima_follow_the_outer_power_clayton_copula(script):
     assert stats.kstest(z[:, 0], stats.invweibull(1).cdf).pvalue > 0.001
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "rows"),
     [

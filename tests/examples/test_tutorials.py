@@ -17,6 +17,7 @@ def run(tmp_path, monkeypatch):
     return lambda name: runpy.run_path(str(EXAMPLES / name))
 
 
+@pytest.mark.slow
 def test_koreas_daily_file_leads_to_the_heat_waves_map_and_return_period(run, tmp_path, capsys):
     run("korea_heat_wave.py")
     assert 33 < xr.load_dataset(tmp_path / "heat_wave_2018.nc")["maxima"].median() < 40

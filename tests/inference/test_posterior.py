@@ -67,6 +67,7 @@ def joint_log_prior(point):
     return of_logs + location.logpdf(point[1]) + shape.logpdf(point[3])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("missing", [0.0, 0.3], ids=["complete", "with missing values"])
 def test_brown_resnick_with_gev_margins(missing):
     values = with_gev_margins(simulate(brown_resnick(60), 40, missing=missing))
@@ -80,6 +81,7 @@ def test_brown_resnick_with_gev_margins(missing):
     assert_same_posterior(joint_draws(fit), log_density)
 
 
+@pytest.mark.slow
 def test_extremal_t_with_its_degrees_of_freedom():
     z = simulate(extremal_t(90, 2.5), 50, missing=0.15)
     fit = sm.fit(dataset(z), extremal_t(), sm.UnitFrechet(), draws=4000, **QUICK)
@@ -92,6 +94,7 @@ def test_extremal_t_with_its_degrees_of_freedom():
     assert_same_posterior(draws, log_density, count=800)
 
 
+@pytest.mark.slow
 def test_rounded_values_are_intervals():
     step = 3.0
     values = step * np.round(with_gev_margins(simulate(brown_resnick(60), 40, sites=2)) / step)
@@ -108,6 +111,7 @@ def test_rounded_values_are_intervals():
     assert_same_posterior(joint_draws(fit), log_density)
 
 
+@pytest.mark.slow
 def test_each_cut_draw_follows_the_posterior_given_its_own_margins():
     values = with_gev_margins(simulate(brown_resnick(60), 40, sites=2))
     fit = sm.fit(dataset(values), brown_resnick(), sm.GEV(), method="cut", draws=400, **QUICK)

@@ -6,8 +6,8 @@ import xarray as xr
 
 import spatialmax as sm
 from spatialmax.inference.settings import SITE_LIMIT
+from tests.inference.running.test_sampling import MODEL, run
 from tests.inference.stations import stations
-from tests.inference.test_sampling import MODEL, run
 
 pytestmark = pytest.mark.filterwarnings("ignore:These results come from a fit that failed")
 

@@ -7,7 +7,7 @@ import xarray as xr
 from pyproj import CRS, Transformer
 
 from spatialmax import InputError, block_maxima, read_grid
-from spatialmax.io.netcdf import read_netcdf, read_netcdf_maxima
+from spatialmax.io.netcdf.reading import read_netcdf, read_netcdf_maxima
 from spatialmax.sites import Frame, Places
 
 EAST, NORTH = {"units": "degrees_east"}, {"units": "degrees_north"}

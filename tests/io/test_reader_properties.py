@@ -15,8 +15,8 @@ from hypothesis import strategies as st
 import spatialmax as sm
 from spatialmax.io.export import maxima_table, write_csv
 from spatialmax.io.stations import read_points
+from tests.io.archives.test_archives import DLY, DWD_STATIONS, ECAD, GHCN_STATIONS, KNMI
 from tests.io.samples import LONG, STATIONS, write
-from tests.io.test_archives import DLY, DWD_STATIONS, ECAD, GHCN_STATIONS, KNMI
 
 pytestmark = pytest.mark.filterwarnings("ignore::spatialmax.errors.SpatialmaxWarning")
 SEEDED = settings(derandomize=True, database=None, deadline=None, max_examples=60)

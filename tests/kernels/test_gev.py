@@ -3,7 +3,7 @@ import pytest
 from scipy import special
 
 from spatialmax.kernels import gev
-from spatialmax.kernels.lanes import WIDTH
+from spatialmax.kernels.simd.lanes import WIDTH
 
 YEARS, SITES, PADDED = 6, 11, 2 * WIDTH
 NO_WEIGHTS = np.empty((0, 0))

@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
-from spatialmax.inference.independence import MarginBootstrap
+from spatialmax.inference.cut.margin_stage import MarginBootstrap
 
 
 def stations(*, sites=9, years=40, shape=-0.1, correlation=0.0, trend=0.03, missing=0.05, seed=1):
@@ -46,7 +46,7 @@ def labelled(surfaces, positions, hypers=None):
     """Positions as draws over ``sample``."""
     positions = np.atleast_2d(positions)
     if hypers is None:
-        hypers = np.zeros((len(positions), len(surfaces.fields), 3))
+        hypers = np.zeros((len(positions), len(surfaces.effects), 3))
     draws = xr.Dataset(surfaces.variables(positions[None], np.asarray(hypers)[None]))
     return draws.isel(chain=0).rename(draw="sample")
 

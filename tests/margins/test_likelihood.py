@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import spatialmax as sm
-from spatialmax.margins.bootstrap.sandwich import fisher_information
+from spatialmax.inference.cut.sandwich import fisher_information
 from spatialmax.margins.likelihood import log_probability
 from tests.margins.samples import bind, differences, labelled, stations
 

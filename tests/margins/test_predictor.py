@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 import spatialmax as sm
 from spatialmax.margins import Predictor
-from spatialmax.margins.kriging import FieldDraws, krige
+from spatialmax.margins.effects.kriging import EffectDraws, krige
 from tests.margins.samples import bind, labelled, positions_of, stations, table_of
 
 DATA = stations()
@@ -60,7 +60,9 @@ def test_kriging_has_the_conditional_law(joint):
     weights = np.linalg.solve(covariance[:9, :9], covariance[:9, 9:])
     expected = covariance[9:, 9:] - covariance[9:, :9] @ weights
 
-    draws = FieldDraws(np.tile(values, (count, 1)), *np.outer([sd, length, nugget], np.ones(count)))
+    draws = EffectDraws(
+        np.tile(values, (count, 1)), *np.outer([sd, length, nugget], np.ones(count))
+    )
     fields = krige(draws, STATIONS, places, np.random.default_rng(2), joint=joint)
     sds = np.sqrt(expected.diagonal())
     assert (np.abs(fields.mean(axis=0) - values @ weights) < 4 * sds / np.sqrt(count)).all()
@@ -71,7 +73,7 @@ def test_kriging_has_the_conditional_law(joint):
 
 def test_two_stations_at_one_spot_keep_their_own_effects():
     spots = np.vstack([STATIONS, STATIONS[:1]])
-    draws = FieldDraws(np.tile(np.arange(10.0), (50, 1)), *np.outer([1, 100, 0.3], np.ones(50)))
+    draws = EffectDraws(np.tile(np.arange(10.0), (50, 1)), *np.outer([1, 100, 0.3], np.ones(50)))
     rng = np.random.default_rng(1)
     np.testing.assert_array_equal(krige(draws, spots, spots, rng, joint=False), draws.values)
     assert krige(draws, spots, spots[:1], rng, joint=False).std() > 0.3

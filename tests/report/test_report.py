@@ -65,6 +65,7 @@ def report(tmp_path, monkeypatch):
     return write
 
 
+@pytest.mark.slow
 def test_the_command_writes_one_page_that_needs_nothing_else(joint_fit, networks, tmp_path):
     joint_fit.to_netcdf(tmp_path / "fit.nc")
     networks.grid_over(joint_fit.data).to_netcdf(tmp_path / "grid.nc")

@@ -193,6 +193,7 @@ def test_a_spline_and_a_category_give_the_identical_map_in_a_new_process(tmp_pat
     xr.testing.assert_equal(there, fit.return_levels(100, at=grid))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["joint", "cut"])
 def test_a_reopened_fit_extends_to_the_draws_of_a_longer_run(station_maxima, method, tmp_path):
     model = sm.BrownResnick(sm.Power(smoothness=1))

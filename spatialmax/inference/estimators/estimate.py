@@ -144,8 +144,8 @@ def _variables(problem: Problem, positions: Floats) -> xr.Dataset:
     """The parameters at these positions, as the draws of one chain."""
     model = problem.model
     variables: dict[str, Any] = model.variables(positions[None, :, : model.size])
-    no_fields = np.empty((1, len(positions), 0, 3))
-    variables |= problem.surfaces.variables(positions[None, :, model.size :], no_fields)
+    no_effects = np.empty((1, len(positions), 0, 3))
+    variables |= problem.surfaces.variables(positions[None, :, model.size :], no_effects)
     return xr.Dataset(variables, model.coords).drop_vars(["chain", "draw"], errors="ignore")
 
 

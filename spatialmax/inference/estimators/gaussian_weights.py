@@ -13,13 +13,13 @@ from scipy import special
 from scipy.stats import qmc
 
 from spatialmax.arrays import Booleans, Floats, Integers
-from spatialmax.dependence import BoundModel
+from spatialmax.dependence import SiteModel
 from spatialmax.dependence.protocol import GaussianForm
 from spatialmax.inference.estimators.objective import Term
 from spatialmax.inference.estimators.partitioned import Partitions
-from spatialmax.kernels.lanes import WIDTH
+from spatialmax.kernels.simd.lanes import WIDTH
+from spatialmax.kernels.simd.special import LOG_ROOT_TWO_PI
 from spatialmax.kernels.smooth_orthant import log_probabilities
-from spatialmax.kernels.special import LOG_ROOT_TWO_PI
 
 _DF_STEP = 1e-5
 _LARGEST_POWER = 100.0
@@ -30,7 +30,7 @@ PullBack = Callable[[Floats], tuple[Floats, Floats, float]]
 
 class GaussianJoint:
     def __init__(
-        self, model: BoundModel, known: Partitions, x: Floats, points: int, seed: int
+        self, model: SiteModel, known: Partitions, x: Floats, points: int, seed: int
     ) -> None:
         self._model, self._years = model, [known.year(n) for n in range(len(x))]
         rng, form = np.random.default_rng(seed), model.form(model.initial(x))

@@ -30,7 +30,7 @@ Dependence = Callable[[Floats, Floats], Term | None]
 
 def prepare_estimation(data: Any, dependence: Any, margins: Any, minima: bool | None) -> Problem:
     problem = prepare(data, dependence, GEV() if margins is None else margins, minima=minima)
-    if problem.surfaces.fields:
+    if problem.surfaces.effects:
         raise InputError(
             "field() is a random effect, which a point estimator cannot fit: leave it out, or use "
             "fit()."

@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from typing import Any
+from typing import Any, cast
 
 import cftime
 import numpy as np
@@ -78,7 +78,8 @@ def _read_text(labels: list[str], calendar: str, window: int) -> Integers:
     dates = [found for label in labels if (found := _DATE.match(label))]
     if len(dates) == len(labels):
         with suppress(ValueError):
-            days = [cftime.datetime(*map(int, date.groups()), calendar=calendar) for date in dates]
+            parts = [map(int, date.groups()) for date in dates]
+            days = [cftime.datetime(y, m, d, calendar=cast(Any, calendar)) for y, m, d in parts]
             return np.array([day.toordinal() for day in days])
     if window:
         raise InputError(

@@ -10,7 +10,7 @@ from spatialmax.dependence import Dirichlet, Logistic
 from spatialmax.inference.estimators.objective import Term
 from spatialmax.inference.problem import Problem
 from spatialmax.kernels import pairwise as kernels
-from spatialmax.kernels.lanes import WIDTH
+from spatialmax.kernels.simd.lanes import WIDTH
 
 _NO_TABLE = np.zeros((2, 1))
 _DIFFERENCE = 1e-5
@@ -24,7 +24,7 @@ class PairSum:
     weights: Floats
 
     def __call__(self, x: Floats, position: Floats) -> Term | None:
-        if self.problem.model.gaussian:
+        if self.problem.model.has_functions:
             return self._gaussian(x, position)
         if isinstance(self.problem.dependence, Logistic):
             return self._logistic(x, position)

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import special
 
 from spatialmax.arrays import Booleans, Floats, Integers
-from spatialmax.dependence import BoundModel
+from spatialmax.dependence import SiteModel
 from spatialmax.dependence.protocol import Evaluation
 from spatialmax.errors import InputError
 from spatialmax.inference.estimators.objective import Term
@@ -100,7 +100,7 @@ class Partitions:
 class AnyJoint:
     """For any model, through the weights of its distribution."""
 
-    def __init__(self, model: BoundModel, known: Partitions) -> None:
+    def __init__(self, model: SiteModel, known: Partitions) -> None:
         self._model, self._years = model, [known.year(n) for n in range(len(known.labels))]
         places = defaultdict(list)
         for index, year in enumerate(self._years):
@@ -121,7 +121,7 @@ class AnyJoint:
 class GibbsJoint:
     """The sampler's own likelihood with the partition held, which brings its gradients."""
 
-    def __init__(self, model: BoundModel, known: Partitions) -> None:
+    def __init__(self, model: SiteModel, known: Partitions) -> None:
         self._likelihood, self._latent = model.likelihood(), {"labels": known.labels}
 
     def __call__(self, x: Floats, position: Floats) -> Term | None:
@@ -134,7 +134,7 @@ class LogisticJoint:
     """A block of s sites has ω ∏ z = V c(s) ∏ pᵢ, with c(s) = ∏ (j/θ − 1) over 0 < j < s and pᵢ
     the shares of the sum in V. So only the sizes of the blocks and of their halves matter."""
 
-    def __init__(self, model: BoundModel, known: Partitions) -> None:
+    def __init__(self, model: SiteModel, known: Partitions) -> None:
         self._model, self._known = model, known
         sizes = np.array([np.bincount(row + 1, minlength=len(row) + 1)[1:] for row in known.labels])
         self._sizes = np.unique(sizes[sizes > 0])

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from spatialmax.dependence import Logistic, Model
-from spatialmax.dependence.gibbs import BoundGibbs
+from spatialmax.dependence.likelihoods.gibbs import GibbsModel
 from spatialmax.errors import InputError
 from spatialmax.inference.estimators.estimate import Estimate, conclude
 from spatialmax.inference.estimators.gaussian_weights import GaussianJoint
@@ -73,19 +73,21 @@ def fit_stephenson_tawn(
     known = Partitions(partitions_of(data, partitions, window), block_size, data["year"].values)
     objective = Objective(problem, joint_density(problem, known, points))
     maximum = maximise(objective, objective.start())
-    doubts = _integration_doubts(problem, known, points, maximum) if problem.model.gaussian else []
+    doubts = (
+        _integration_doubts(problem, known, points, maximum) if problem.model.has_functions else []
+    )
     method = "bias-reduced Stephenson–Tawn" if bias_reduction else "Stephenson–Tawn"
     return conclude(method, objective, maximum, *doubts)
 
 
 def joint_density(problem: Problem, known: Partitions, points: int, seed: int = 0) -> Dependence:
     model = problem.model
-    if model.gaussian:
+    if model.has_functions:
         x = problem.surfaces.transform(problem.surfaces.initial()).x
         return GaussianJoint(model, known, x, points, seed)
     if isinstance(problem.dependence, Logistic):
         return LogisticJoint(model, known)
-    if isinstance(model, BoundGibbs) and not known.coincidence:
+    if isinstance(model, GibbsModel) and not known.coincidence:
         return GibbsJoint(model, known)
     return AnyJoint(model, known)
 

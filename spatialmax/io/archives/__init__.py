@@ -2,9 +2,9 @@
 
 from spatialmax.io.archives import dwd, ecad, ghcn, knmi, noaa
 from spatialmax.io.options import Reading
-from spatialmax.io.records import Records
 from spatialmax.io.sources import Source
-from spatialmax.io.tables import Table
+from spatialmax.io.tables.cells import Table
+from spatialmax.io.tables.records import Records
 
 
 def read_raw_series(source: Source, reading: Reading) -> Records | None:

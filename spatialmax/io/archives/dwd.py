@@ -16,13 +16,13 @@ from spatialmax.io.archives.elements import (
     starts_like,
     upper_names,
 )
-from spatialmax.io.dates import read_dates
-from spatialmax.io.identifiers import read_labels
-from spatialmax.io.numbers import read_numbers
 from spatialmax.io.options import Reading
-from spatialmax.io.records import Records
 from spatialmax.io.sources import Source
-from spatialmax.io.tables import Table, build_table
+from spatialmax.io.tables.cells import Table, build_table
+from spatialmax.io.tables.dates import read_dates
+from spatialmax.io.tables.identifiers import read_labels
+from spatialmax.io.tables.numbers import read_numbers
+from spatialmax.io.tables.records import Records
 
 _ARCHIVE = "DWD"
 _MISSING = -999

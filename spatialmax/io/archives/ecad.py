@@ -14,12 +14,12 @@ from spatialmax.io.archives.elements import (
     upper_names,
     without_flagged,
 )
-from spatialmax.io.dates import read_dates
-from spatialmax.io.identifiers import read_labels
-from spatialmax.io.numbers import read_numbers
 from spatialmax.io.options import Reading
-from spatialmax.io.records import Records
-from spatialmax.io.tables import Table
+from spatialmax.io.tables.cells import Table
+from spatialmax.io.tables.dates import read_dates
+from spatialmax.io.tables.identifiers import read_labels
+from spatialmax.io.tables.numbers import read_numbers
+from spatialmax.io.tables.records import Records
 
 _ARCHIVE = "ECA&D"
 _MISSING, _SUSPECT, _ABSENT = -9999, 1, 9

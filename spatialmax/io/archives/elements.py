@@ -9,12 +9,12 @@ import numpy as np
 
 from spatialmax.arrays import Booleans, Floats
 from spatialmax.errors import InputError, SpatialmaxWarning
-from spatialmax.io.names import as_units
-from spatialmax.io.numbers import read_numbers, refuse_fractions
 from spatialmax.io.options import Reading, option
-from spatialmax.io.quantities import pick_variable, settle_units
 from spatialmax.io.sources import Source
-from spatialmax.io.tables import Row, Table
+from spatialmax.io.tables.cells import Row, Table
+from spatialmax.io.tables.names import as_units
+from spatialmax.io.tables.numbers import read_numbers, refuse_fractions
+from spatialmax.io.tables.quantities import pick_variable, settle_units
 
 
 class Element(NamedTuple):

@@ -20,13 +20,13 @@ from spatialmax.io.archives.elements import (
     upper_names,
     without_flagged,
 )
-from spatialmax.io.dates import compose_dates, read_dates, years_of
-from spatialmax.io.identifiers import read_labels
 from spatialmax.io.options import Reading
-from spatialmax.io.quantities import pick_variable
-from spatialmax.io.records import Records
 from spatialmax.io.sources import Source
-from spatialmax.io.tables import Table, build_table
+from spatialmax.io.tables.cells import Table, build_table
+from spatialmax.io.tables.dates import compose_dates, read_dates, years_of
+from spatialmax.io.tables.identifiers import read_labels
+from spatialmax.io.tables.quantities import pick_variable
+from spatialmax.io.tables.records import Records
 
 ARCHIVE = "GHCN-Daily"
 ID = "[A-Z]{2}[0-9A-Z][-_0-9A-Za-z]{8}"

@@ -15,13 +15,13 @@ from spatialmax.io.archives.elements import (
     scaled_values,
     upper_names,
 )
-from spatialmax.io.dates import read_dates
-from spatialmax.io.identifiers import read_labels
-from spatialmax.io.names import find_variable
 from spatialmax.io.options import Reading
-from spatialmax.io.records import Records
-from spatialmax.io.row_times import read_part
-from spatialmax.io.tables import Table
+from spatialmax.io.tables.cells import Table
+from spatialmax.io.tables.dates import read_dates
+from spatialmax.io.tables.identifiers import read_labels
+from spatialmax.io.tables.names import find_variable
+from spatialmax.io.tables.records import Records
+from spatialmax.io.tables.row_times import read_part
 
 _ARCHIVE = "KNMI"
 _ELEMENTS = {

@@ -12,14 +12,14 @@ import numpy as np
 from spatialmax.errors import InputError
 from spatialmax.io.archives import ghcn
 from spatialmax.io.archives.elements import Element, pick_column, scaled_values, upper_names
-from spatialmax.io.identifiers import read_labels
-from spatialmax.io.names import as_units, find_variable
-from spatialmax.io.numbers import read_numbers
 from spatialmax.io.options import Reading, option
-from spatialmax.io.positions import describe_sites
-from spatialmax.io.records import Records
-from spatialmax.io.row_times import row_times, settle_time_roles
-from spatialmax.io.tables import Table
+from spatialmax.io.tables.cells import Table
+from spatialmax.io.tables.identifiers import read_labels
+from spatialmax.io.tables.names import as_units, find_variable
+from spatialmax.io.tables.numbers import read_numbers
+from spatialmax.io.tables.positions import describe_sites
+from spatialmax.io.tables.records import Records
+from spatialmax.io.tables.row_times import row_times, settle_time_roles
 
 _EXTREMES = {
     "EMXT": Element("daily maximum temperature", "degC"),

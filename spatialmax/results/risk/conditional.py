@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,18 +13,16 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from spatialmax.arrays import Booleans, Floats, Integers
+from spatialmax.dependence.computing.conditioning import by_extremal_functions, by_inversion
 from spatialmax.errors import InputError, SpatialmaxWarning
-from spatialmax.inference.conditioning import by_extremal_functions, by_inversion
 from spatialmax.margins.gev import GEVParameters
 from spatialmax.results import draws as summaries
 from spatialmax.results.export import finish, warn_if_failed
+from spatialmax.results.record import FitRecord
 from spatialmax.results.risk import posterior, targets
 from spatialmax.results.risk.regions import within
 from spatialmax.results.risk.simulation import require_room, sample_axis
 from spatialmax.sites import Places
-
-if TYPE_CHECKING:
-    from spatialmax.results.fit import Fit
 
 MOST_GIVEN = 150  # the Gibbs run's cost grows with the fourth power of their number
 _GUMBEL_RANGE = (-5.0, 20.0)
@@ -42,30 +40,30 @@ class _Conditioner:
     wanted: Integers
 
     @classmethod
-    def of(cls, fit: Fit, stations: Integers, places: Places) -> _Conditioner:
+    def of(cls, fit: FitRecord, stations: Integers, places: Places) -> _Conditioner:
         if not fit.dependence.spatial:
-            given = pd.Index(fit._dependence_sites).get_indexer(stations)
+            given = pd.Index(fit.dependence_sites).get_indexer(stations)
             wanted = targets.dependence_numbers(fit, places)
-            return cls(fit._model, None, len(fit._dependence_sites), given, wanted)
-        assert fit._positions is not None
+            return cls(fit.model, None, len(fit.dependence_sites), given, wanted)
+        assert fit.positions is not None
         wanted = pd.Index(stations).get_indexer(targets.station_numbers(fit, places))
         new = wanted < 0
         wanted[new] = len(stations) + np.arange(new.sum())
-        positions = np.vstack([fit._positions[stations], fit._frame.positions(places)[new]])
-        return cls(fit._model, positions, len(positions), np.arange(len(stations)), wanted)
+        positions = np.vstack([fit.positions[stations], fit.geometry.positions(places)[new]])
+        return cls(fit.model, positions, len(positions), np.arange(len(stations)), wanted)
 
     def __call__(self, draw: Any, rng: np.random.Generator) -> Floats:
         values, known = draw
         x = np.full((len(known), self.size), np.nan)
         x[:, self.given] = known
-        if not self.model.gaussian:
+        if not self.model.has_functions:
             return by_inversion(self.model, values, x, self.wanted, rng)
         form = self.model.distribution(values, self.positions).gaussian_form
         return by_extremal_functions(form, x, self.wanted, rng)
 
 
 def conditional(
-    fit: Fit,
+    fit: FitRecord,
     year: Any,
     at: Any,
     region: Any,
@@ -115,7 +113,7 @@ def conditional(
 
 
 def _station_margins(
-    fit: Fit,
+    fit: FitRecord,
     draws: xr.Dataset,
     stations: Integers,
     year: float,
@@ -134,14 +132,14 @@ def _station_margins(
     return posterior.surfaces(fit, draws, places, year, lacking, running)
 
 
-def _checked_years(fit: Fit, year: Any) -> list[float]:
+def _checked_years(fit: FitRecord, year: Any) -> list[float]:
     years = np.ravel(year).tolist()
     if not years or None in years:
         raise InputError("Say which year is meant, such as 2018, or give a list of years.")
     return list(dict.fromkeys(summaries.resolve_year(fit, each) for each in years))
 
 
-def _observed(fit: Fit, years: list[float], given: Any) -> Floats:
+def _observed(fit: FitRecord, years: list[float], given: Any) -> Floats:
     """The values to condition on, over (year, fitted site)."""
     if given is None:
         maxima = fit.data["maxima"].transpose("year", "site")
@@ -166,16 +164,16 @@ def _observed(fit: Fit, years: list[float], given: Any) -> Floats:
 
 
 def _choose_stations(
-    fit: Fit, years: list[float], observed: Floats, places: Places, unknown: Booleans
+    fit: FitRecord, years: list[float], observed: Floats, places: Places, unknown: Booleans
 ) -> Integers:
     """All that have a value and that the model knows, or those nearest to the unknown places."""
     stations = np.flatnonzero(~np.isnan(observed).all(axis=0))
     if not fit.dependence.spatial:
-        stations = np.intersect1d(stations, fit._dependence_sites)
+        stations = np.intersect1d(stations, fit.dependence_sites)
     elif len(stations) > MOST_GIVEN:
-        assert fit._positions is not None
-        aims = fit._frame.positions(places)[unknown if unknown.any() else slice(1)]
-        nearest = KDTree(fit._positions[stations]).query(aims, MOST_GIVEN)[1]
+        assert fit.positions is not None
+        aims = fit.geometry.positions(places)[unknown if unknown.any() else slice(1)]
+        nearest = KDTree(fit.positions[stations]).query(aims, MOST_GIVEN)[1]
         # Every place gets its nearest station before any gets a second, in an order with no bias.
         by_rank = np.random.default_rng(0).permutation(nearest).T.ravel()
         warnings.warn(
@@ -193,7 +191,7 @@ def _choose_stations(
     return stations
 
 
-def _inside_support(fit: Fit, x: Floats, stations: Integers) -> Floats:
+def _inside_support(fit: FitRecord, x: Floats, stations: Integers) -> Floats:
     """A rounded or a new value may lie past the end point of some draws' margins."""
     clipped = np.clip(x, *_GUMBEL_RANGE)
     beyond = (np.abs(x - clipped) > 0).mean(axis=0).max(axis=0)
@@ -209,7 +207,7 @@ def _inside_support(fit: Fit, x: Floats, stations: Integers) -> Floats:
 
 
 def _wrap(
-    fit: Fit, places: Places, fields: Floats, years: list[float] | None, probability: float
+    fit: FitRecord, places: Places, fields: Floats, years: list[float] | None, probability: float
 ) -> xr.Dataset:
     n, leading = len(fields), {}
     if years is None:

@@ -5,24 +5,22 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from spatialmax.arrays import Floats
+from spatialmax.dependence.computing.exceedance import reach_probabilities
 from spatialmax.errors import InputError
-from spatialmax.inference.exceedance import reach_probabilities
 from spatialmax.results import draws as summaries
 from spatialmax.results.export import finish, warn_if_failed
 from spatialmax.results.levels import DEFAULT_DRAWS, checked_periods
+from spatialmax.results.record import FitRecord
 from spatialmax.results.risk import posterior
 from spatialmax.results.risk.regions import cell_areas, within
 from spatialmax.results.risk.targets import Dependence, by_place, require_few, target_places
 from spatialmax.sites import Places
-
-if TYPE_CHECKING:
-    from spatialmax.results.fit import Fit
 
 _SHARES = np.array([0.01, *np.arange(1, 21) / 20])
 _LARGEST_RELATIVE_ERROR = 0.5
@@ -32,7 +30,7 @@ _LARGEST_RELATIVE_ERROR = 0.5
 class Question:
     """Which places are to pass what, checked. One of ``periods`` and ``thresholds`` is None."""
 
-    fit: Fit
+    fit: FitRecord
     listed: Places
     places: Places
     periods: Floats | None
@@ -43,7 +41,7 @@ class Question:
     @classmethod
     def of(
         cls,
-        fit: Fit,
+        fit: FitRecord,
         at: Any,
         region: Any,
         period: Any,
@@ -193,7 +191,9 @@ def _answer(
     )
 
 
-def _summarise(fit: Fit, chances: xr.DataArray, errors: Floats, probability: float) -> xr.Dataset:
+def _summarise(
+    fit: FitRecord, chances: xr.DataArray, errors: Floats, probability: float
+) -> xr.Dataset:
     result = posterior.summarise_estimates("probability", chances, errors, probability)
     median = result["probability"]
     posterior.warn_if_rough(result["probability_error"] > _LARGEST_RELATIVE_ERROR * median)

@@ -3,24 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from spatialmax.arrays import Floats
-from spatialmax.dependence.gaussian import pair_coefficients
+from spatialmax.dependence.computing.concurrence import RATIOS, concurrence, gaussian_concurrence
+from spatialmax.dependence.computing.gaussian import pair_coefficients
 from spatialmax.dependence.protocol import GaussianForm
 from spatialmax.errors import InputError
-from spatialmax.inference.concurrence import RATIOS, concurrence, gaussian_concurrence
-from spatialmax.margins.fields import SAME_PLACE
+from spatialmax.margins.effects.effect import SAME_PLACE
 from spatialmax.results import draws as summaries
 from spatialmax.results.export import finish, warn_if_failed
+from spatialmax.results.record import FitRecord
 from spatialmax.results.risk import posterior, targets
 from spatialmax.sites import Places
-
-if TYPE_CHECKING:
-    from spatialmax.results.fit import Fit
 
 _DRAWS = 400
 _CHUNK_VALUES = 4_000_000
@@ -54,7 +52,7 @@ CONCURRENCE = Measure(
 
 
 def dependence_map(
-    fit: Fit, measure: Measure, site: Any, at: Any, probability: float, draws: int | None
+    fit: FitRecord, measure: Measure, site: Any, at: Any, probability: float, draws: int | None
 ) -> xr.Dataset:
     summaries.require_probability(probability)
     origin, places = _one_place(fit, site), targets.target_places(fit, at)
@@ -76,7 +74,7 @@ def dependence_map(
     )
 
 
-def shared_events(fit: Fit, year: float, site: Any) -> xr.Dataset:
+def shared_events(fit: FitRecord, year: float, site: Any) -> xr.Dataset:
     """From the partitions that the sampler kept."""
     year, blocks = summaries.resolve_year(fit, year), fit.partitions["block"]
     rows = np.flatnonzero(np.abs(blocks["year"].values - year) < 1e-6)
@@ -86,14 +84,14 @@ def shared_events(fit: Fit, year: float, site: Any) -> xr.Dataset:
     labels = blocks.transpose("sample", "year", ...).values[:, rows[0]]
     shared = np.array([(labels == column[:, None]).mean(axis=0) for column in labels.T])
     shared[labels[0] < 0] = shared[:, labels[0] < 0] = np.nan
-    places = summaries.places_for(fit, None).take(fit._dependence_sites)
+    places = summaries.places_for(fit, None).take(fit.dependence_sites)
     reference: dict[str, float] = {}
     if site is None:
         words = f"probability that two sites shared an event in {year:g}"
         result = places.wrap(shared, {"other_site": places.labels})
     else:
         origin = _one_place(fit, site)
-        number = np.flatnonzero(fit._dependence_sites == targets.station_numbers(fit, origin)[0])
+        number = np.flatnonzero(fit.dependence_sites == targets.station_numbers(fit, origin)[0])
         if not len(number) or labels[0, number[0]] < 0:
             raise InputError(
                 f"The dependence was fitted on no value of {_name(fit, origin)} in {year:g}: "
@@ -108,7 +106,7 @@ def shared_events(fit: Fit, year: float, site: Any) -> xr.Dataset:
     ).assign_attrs(draws=np.int32(len(labels)), **reference)
 
 
-def _one_place(fit: Fit, site: Any) -> Places:
+def _one_place(fit: FitRecord, site: Any) -> Places:
     place = targets.target_places(fit, site)
     if len(place) != 1:
         raise InputError(
@@ -118,25 +116,25 @@ def _one_place(fit: Fit, site: Any) -> Places:
     return place
 
 
-def _name(fit: Fit, place: Places) -> str:
+def _name(fit: FitRecord, place: Places) -> str:
     number = targets.station_numbers(fit, place)[0]
     if number < 0:
-        return ", ".join(f"{name} {place.table[name].item():g}" for name in fit._frame.names)
+        return ", ".join(f"{name} {place.table[name].item():g}" for name in fit.geometry.names)
     names = fit.data.get("name", fit.data["site"])
     return str((names if names.dims == ("site",) else fit.data["site"]).values[number])
 
 
-def _reference(fit: Fit, place: Places) -> dict[str, float]:
+def _reference(fit: FitRecord, place: Places) -> dict[str, float]:
     """Where a map marks the chosen site."""
-    names = () if fit._frame is None else fit._frame.names
+    names = () if fit.frame is None else fit.geometry.names
     return {f"reference_{name}": float(place.table[name].item()) for name in names}
 
 
 def _by_distance(
-    fit: Fit, measure: Measure, origin: Places, places: Places, draws: list[dict[str, Any]]
+    fit: FitRecord, measure: Measure, origin: Places, places: Places, draws: list[dict[str, Any]]
 ) -> Iterator[Floats]:
     """Values over (sample, place), a bounded number of places at a time."""
-    centre, positions = fit._frame.positions(origin), fit._frame.positions(places)
+    centre, positions = fit.geometry.positions(origin), fit.geometry.positions(places)
     itself = np.linalg.norm(positions - centre, axis=1) < SAME_PLACE
     # Another station at the same spot differs by the nugget.
     own = targets.station_numbers(fit, origin)[0]
@@ -145,18 +143,18 @@ def _by_distance(
     size = max(1, _CHUNK_VALUES // len(draws))
     for start in range(0, len(places), size):
         part = slice(start, start + size)
-        forms = (fit._model.pair_form(values, positions[part], centre) for values in draws)
+        forms = (fit.model.pair_form(values, positions[part], centre) for values in draws)  # type: ignore[attr-defined]
         yield np.where(itself[part], 1.0, [measure.of_form(form) for form in forms])
 
 
 def _by_site(
-    fit: Fit, measure: Measure, origin: Places, places: Places, draws: list[dict[str, Any]]
+    fit: FitRecord, measure: Measure, origin: Places, places: Places, draws: list[dict[str, Any]]
 ) -> Iterator[Floats]:
     own = targets.dependence_numbers(fit, origin)[0]
     others = targets.dependence_numbers(fit, places)
     found = np.ones((len(draws), len(places)))
     for row, values in zip(found, draws, strict=True):
-        distribution = fit._model.distribution(values)
+        distribution = fit.model.distribution(values)
         if (form := distribution.gaussian_form) is not None:
             row[:] = measure.of_form(GaussianForm(form.matrix[own, others], form.df))
             continue

@@ -7,15 +7,15 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from spatialmax.arrays import Floats, Integers
 from spatialmax.errors import InputError, SpatialmaxWarning
-from spatialmax.inference.parallel import map_tasks
 from spatialmax.margins.gev import GEVParameters
+from spatialmax.parallel import map_tasks
 from spatialmax.results.draws import (
     covariate_names,
     has_short_blocks,
@@ -25,10 +25,8 @@ from spatialmax.results.draws import (
     unit_frechet,
 )
 from spatialmax.results.levels import Request, warn_of_extrapolation
+from spatialmax.results.record import FitRecord
 from spatialmax.sites import Places
-
-if TYPE_CHECKING:
-    from spatialmax.results.fit import Fit
 
 LARGE = 300
 """From this many places on, one draw takes long enough to want workers and a progress bar."""
@@ -96,9 +94,9 @@ def count_events(events: int | None, places: int) -> int:
     return events
 
 
-def dependence_values(fit: Fit, draws: xr.Dataset) -> list[dict[str, Any]]:
+def dependence_values(fit: FitRecord, draws: xr.Dataset) -> list[dict[str, Any]]:
     """Each draw's free dependence parameters."""
-    columns = {name: draws[name].values for name in fit._model.values(np.zeros(fit._model.size))}
+    columns = {name: draws[name].values for name in fit.model.values(np.zeros(fit.model.size))}
     return [
         {
             name: column[row] if column.ndim > 1 else float(column[row])
@@ -108,13 +106,13 @@ def dependence_values(fit: Fit, draws: xr.Dataset) -> list[dict[str, Any]]:
     ]
 
 
-def repeated_draws(fit: Fit, n: int) -> xr.Dataset:
+def repeated_draws(fit: FitRecord, n: int) -> xr.Dataset:
     """Exactly n draws; if the fit has fewer, each serves several times."""
     draws = select_draws(fit, n)
     return draws.isel(sample=np.arange(n) * draws.sizes["sample"] // n)
 
 
-def complete_cells(fit: Fit, places: Places, covariates: Mapping[str, Any] | None) -> Places:
+def complete_cells(fit: FitRecord, places: Places, covariates: Mapping[str, Any] | None) -> Places:
     """A grid without the cells in which a covariate of the formulas is missing."""
     carried = set(covariate_names(fit)) & set(places.table) - set(covariates or {})
     missing = places.table[sorted(carried)].replace([np.inf, -np.inf], np.nan).isna()
@@ -134,7 +132,7 @@ def complete_cells(fit: Fit, places: Places, covariates: Mapping[str, Any] | Non
 
 
 def with_covariates(
-    fit: Fit, places: Places, year: float | None, covariates: Mapping[str, Any] | None
+    fit: FitRecord, places: Places, year: float | None, covariates: Mapping[str, Any] | None
 ) -> tuple[Places, float]:
     """The places whose margins are known, and the year. Warns where they are extrapolated."""
     places = complete_cells(fit, places, covariates)
@@ -149,7 +147,7 @@ def with_covariates(
 
 
 def surfaces(
-    fit: Fit,
+    fit: FitRecord,
     draws: xr.Dataset,
     places: Places,
     year: float,
@@ -162,9 +160,11 @@ def surfaces(
     )
 
 
-def margins_in(fit: Fit, draws: xr.Dataset, data: xr.Dataset, sites: Integers) -> GEVParameters:
+def margins_in(
+    fit: FitRecord, draws: xr.Dataset, data: xr.Dataset, sites: Integers
+) -> GEVParameters:
     """Over (sample, year, these sites), for any years of data at the fit's own sites."""
-    gev = unit_frechet((1, 1, 1)) if fit._predictor is None else fit._predictor.at_data(draws, data)
+    gev = unit_frechet((1, 1, 1)) if fit.predictor is None else fit.predictor.at_data(draws, data)
     shape = (draws.sizes["sample"], data.sizes["year"], data.sizes["site"])
     whole = (np.broadcast_to(each, shape) for each in (gev.location, gev.scale, gev.shape))
     location, scale, tail = (each[..., sites] for each in whole)
@@ -176,7 +176,7 @@ def margins_of(gev: GEVParameters, index: Any) -> GEVParameters:
     return GEVParameters(gev.location[index], gev.scale[index], gev.shape[index], gev.minima)
 
 
-def data_attributes(fit: Fit, words: str) -> dict[str, str]:
+def data_attributes(fit: FitRecord, words: str) -> dict[str, str]:
     """For a quantity in the data's units; ``{}`` in ``words`` stands for what the data are."""
     source = fit.data["maxima"].attrs
     what = source.get("long_name", "minimum" if fit.minima else "maximum")
@@ -184,7 +184,7 @@ def data_attributes(fit: Fit, words: str) -> dict[str, str]:
     return {"long_name": words.format(what), **units}
 
 
-def time_unit(fit: Fit) -> str:
+def time_unit(fit: FitRecord) -> str:
     """Of return periods, which count blocks if a year has several."""
     return "1" if has_short_blocks(fit) else "year"
 

@@ -4,26 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from spatialmax.arrays import Floats
-from spatialmax.inference.regional_maximum import regional_levels
 from spatialmax.results import draws as summaries
 from spatialmax.results.export import finish, warn_if_failed
 from spatialmax.results.levels import checked_periods
+from spatialmax.results.record import FitRecord
 from spatialmax.results.risk import posterior
+from spatialmax.results.risk.regional_maximum import regional_levels
 from spatialmax.results.risk.regions import within
 from spatialmax.results.risk.targets import Dependence, require_few, target_places
 
-if TYPE_CHECKING:
-    from spatialmax.results.fit import Fit
-
 
 def regional_return_levels(
-    fit: Fit,
+    fit: FitRecord,
     periods: Any,
     at: Any,
     region: Any,

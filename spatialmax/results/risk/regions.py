@@ -5,33 +5,31 @@ from __future__ import annotations
 import os
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import shapely
 
 from spatialmax.arrays import Floats
 from spatialmax.errors import InputError, SpatialmaxWarning
+from spatialmax.results.record import FitRecord
 from spatialmax.sites import Places, geodesy
 from spatialmax.sites.outlines import country_outline
-
-if TYPE_CHECKING:
-    from spatialmax.results.fit import Fit
 
 _LEAST_COVER = 0.6
 
 
-def within(fit: Fit, places: Places, region: Any) -> Places:
+def within(fit: FitRecord, places: Places, region: Any) -> Places:
     """The places, or the cells whose centres, lie in a region; None is everywhere."""
     if region is None:
         return places
-    if fit._frame is None:
+    if fit.frame is None:
         raise InputError("The fit's sites have no coordinates: name them in place of a region.")
     polygon, crs = _polygon(region)
-    first, second = (places.table[name].to_numpy(float) for name in fit._frame.names)
-    degrees = fit._frame.geographic
+    first, second = (places.table[name].to_numpy(float) for name in fit.geometry.names)
+    degrees = fit.frame.geographic
     if crs is not None:
-        if (lonlat := fit._frame.lonlat(places)) is None:
+        if (lonlat := fit.frame.lonlat(places)) is None:
             raise InputError(
                 "The region has a coordinate system and the fit's x and y have none: give it as "
                 "a plain polygon in the same x and y."
@@ -44,18 +42,18 @@ def within(fit: Fit, places: Places, region: Any) -> Places:
     if not inside.any():
         raise InputError(
             f"None of the {len(places):,} places lies in the region: check that its corners are "
-            f"({', '.join(fit._frame.names)}), or give a finer grid with at=."
+            f"({', '.join(fit.geometry.names)}), or give a finer grid with at=."
         )
     if places.is_grid:
         _warn_if_uncovered(polygon, [np.column_stack([first + turn, second]) for turn in turns])
     return places.where(inside)
 
 
-def cell_areas(fit: Fit, places: Places) -> Floats:
+def cell_areas(fit: FitRecord, places: Places) -> Floats:
     """Relative areas of a grid's cells, from the steps to their neighbours. Points count alike."""
-    if not places.is_grid or fit._frame is None:
+    if not places.is_grid or fit.frame is None:
         return np.ones(len(places))
-    positions = places.wrap(fit._frame.positions(places).T, {"axis": None}).values
+    positions = places.wrap(fit.geometry.positions(places).T, {"axis": None}).values
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # a cell may have no neighbour
         sides = []

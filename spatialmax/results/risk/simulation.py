@@ -4,30 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from spatialmax.arrays import Floats
+from spatialmax.dependence.computing.field_simulation import simulate_fields
 from spatialmax.errors import InputError
-from spatialmax.inference.field_simulation import simulate_fields
 from spatialmax.results.draws import select_draws
 from spatialmax.results.export import finish, warn_if_failed
+from spatialmax.results.record import FitRecord
 from spatialmax.results.risk import posterior
 from spatialmax.results.risk.regions import within
 from spatialmax.results.risk.targets import Dependence, require_few, target_places
 from spatialmax.sites import Places
-
-if TYPE_CHECKING:
-    from spatialmax.results.fit import Fit
 
 _DRAWS = 1000
 _MOST_VALUES = 50_000_000
 
 
 def simulate(
-    fit: Fit,
+    fit: FitRecord,
     n: int,
     at: Any,
     region: Any,

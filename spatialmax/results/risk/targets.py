@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,12 +14,10 @@ from scipy.spatial import KDTree
 
 from spatialmax.arrays import Floats, Integers
 from spatialmax.errors import InputError
-from spatialmax.margins.fields import SAME_PLACE
+from spatialmax.margins.effects.effect import SAME_PLACE
 from spatialmax.results.draws import places_for
+from spatialmax.results.record import FitRecord
 from spatialmax.sites import Places
-
-if TYPE_CHECKING:
-    from spatialmax.results.fit import Fit
 
 MOST_PLACES = 6000  # their matrix and its factor then take about 1 GB
 
@@ -33,10 +31,10 @@ class Dependence:
     sites: Integers | None
 
     @classmethod
-    def among(cls, fit: Fit, places: Places) -> Dependence:
+    def among(cls, fit: FitRecord, places: Places) -> Dependence:
         if fit.dependence.spatial:
-            return cls(fit._model, fit._frame.positions(places), None)
-        return cls(fit._model, None, dependence_numbers(fit, places))
+            return cls(fit.model, fit.geometry.positions(places), None)
+        return cls(fit.model, None, dependence_numbers(fit, places))
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
         """The distribution for one draw's parameters."""
@@ -53,7 +51,7 @@ def require_few(places: Places) -> None:
         )
 
 
-def target_places(fit: Fit, at: Any) -> Places:
+def target_places(fit: FitRecord, at: Any) -> Places:
     """Fitted sites by label or name, or any points or grid; None means all of the fit's."""
     if isinstance(at, xr.DataArray) and at.name == "site":
         at = at.values
@@ -63,7 +61,7 @@ def target_places(fit: Fit, at: Any) -> Places:
     return places_for(fit, None).take(site_numbers(fit, at))
 
 
-def site_numbers(fit: Fit, sites: Any) -> Integers:
+def site_numbers(fit: FitRecord, sites: Any) -> Integers:
     """Where these labels, or else names, stand among the fitted sites."""
     wanted = np.atleast_1d(np.asarray(sites, dtype=object))
     if wanted.ndim != 1 or not len(wanted):
@@ -82,22 +80,22 @@ def site_numbers(fit: Fit, sites: Any) -> Integers:
     return numbers
 
 
-def station_numbers(fit: Fit, places: Places) -> Integers:
+def station_numbers(fit: FitRecord, places: Places) -> Integers:
     """The fitted site that each place is, or −1. Labels tell apart sites that share a spot."""
     by_label = fit.data.indexes["site"].get_indexer(pd.Index(places.labels))
-    if fit._positions is None:
+    if fit.positions is None:
         return by_label
-    positions = fit._frame.positions(places)
-    gaps, nearest = KDTree(fit._positions).query(positions, 2, distance_upper_bound=SAME_PLACE)
+    positions = fit.geometry.positions(places)
+    gaps, nearest = KDTree(fit.positions).query(positions, 2, distance_upper_bound=SAME_PLACE)
     alone = np.isfinite(gaps[:, 0]) & np.isinf(gaps[:, 1])
-    there = np.linalg.norm(positions - fit._positions[by_label], axis=1) < SAME_PLACE
+    there = np.linalg.norm(positions - fit.positions[by_label], axis=1) < SAME_PLACE
     return np.where((by_label >= 0) & there, by_label, np.where(alone, nearest[:, 0], -1))
 
 
-def dependence_numbers(fit: Fit, places: Places) -> Integers:
+def dependence_numbers(fit: FitRecord, places: Places) -> Integers:
     """Where each place stands among the sites that the dependence was fitted on."""
     stations = station_numbers(fit, places)
-    numbers = pd.Index(fit._dependence_sites).get_indexer(stations)
+    numbers = pd.Index(fit.dependence_sites).get_indexer(stations)
     if (numbers < 0).any():
         first = int(numbers.argmin())
         way = "ask for those" if stations[first] < 0 else "add it to the fit's dependence_sites"

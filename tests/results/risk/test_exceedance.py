@@ -7,6 +7,7 @@ from scipy import stats
 
 import spatialmax as sm
 from spatialmax.results.draws import places_for, select_draws
+from spatialmax.results.fit import record_of
 from spatialmax.results.risk.regions import cell_areas, within
 
 BOX = shapely.box(127.0, 35.0, 128.2, 36.8)
@@ -19,7 +20,7 @@ def assert_frequency(probability, happened):
 
 def test_two_sites_match_the_closed_form_in_every_summary(joint_fit):
     posterior = select_draws(joint_fit, 100)
-    distance = np.linalg.norm(joint_fit._positions[0] - joint_fit._positions[2])
+    distance = np.linalg.norm(record_of(joint_fit).positions[0] - record_of(joint_fit).positions[2])
     variogram = posterior["nugget"] + (distance / posterior["range"]) ** posterior["smoothness"]
     both = 1 - 2 * 0.99 + 0.99 ** (2 * stats.norm.cdf(np.sqrt(variogram.values / 2)))
     found = joint_fit.joint_exceedance(["S0", "S2"], period=100, at_least=2, draws=len(both))
@@ -33,6 +34,7 @@ def test_one_site_passes_its_own_level_once_a_period(logistic_fit):
     assert found["probability"].values == pytest.approx([0.1, 0.001])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["joint_fit", "minima_fit", "cut_fit", "subset_fit", "logistic_fit"]
 )

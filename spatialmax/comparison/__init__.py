@@ -1,0 +1,1 @@
+"""Weighing models and terms against one another."""

@@ -1,0 +1,1 @@
+"""What is computed from a fully specified model: V, simulation and joint risk."""

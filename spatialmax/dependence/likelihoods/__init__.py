@@ -1,0 +1,1 @@
+"""The ways in which a model can give the sampler its full likelihood."""

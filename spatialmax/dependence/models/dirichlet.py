@@ -1,0 +1,168 @@
+"""The Dirichlet distribution of Coles and Tawn (1991)."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special, stats
+
+from spatialmax.arrays import Floats, Integers
+from spatialmax.dependence.computing.madogram import mean_coefficients
+from spatialmax.dependence.distribution import check_dim
+from spatialmax.dependence.likelihoods.gibbs import LARGEST_LOG, GibbsModel
+from spatialmax.dependence.model import Model
+from spatialmax.dependence.protocol import Evaluation
+from spatialmax.dependence.site_model import FARTHEST_START, SiteModel
+from spatialmax.dependence.specification import Parameter
+from spatialmax.dependence.transforms.free import Free, Scalar, Values
+from spatialmax.errors import InputError
+from spatialmax.kernels import dirichlet as kernels
+from spatialmax.parameters import Prior, is_fixed
+
+_ALPHA = Parameter(1e-6, 1000, lambda _: stats.lognorm(1.5), "[]")
+
+
+class Dirichlet(Model):
+    """V(z) = E max Gᵢ / (αᵢ zᵢ), for independent Gᵢ ~ Gamma(αᵢ). A larger α is more dependent.
+
+    ``alpha`` is a list with a number or a prior for each site, or one setting for all. Each free
+    α is a parameter of its own.
+
+    >>> print(Dirichlet([1, 1]).exponent([1, 1]).round(4))
+    1.5
+    """
+
+    name = "dirichlet"
+    alpha: Any
+
+    def __init__(self, alpha: Any = None, dim: int | None = None) -> None:
+        if isinstance(alpha, list | tuple) or np.ndim(alpha):
+            if not len(alpha):
+                raise InputError("'alpha' is empty: give a value for each site.")
+            each = tuple(_ALPHA.check(f"alpha[{site}]", one) for site, one in enumerate(alpha))
+            self._store(alpha=each)
+            self.__dict__["dim"] = check_dim(dim, len(each))
+        else:
+            self._store(alpha=_ALPHA.check("alpha", alpha), dim=check_dim(dim))
+
+    def _settings(self, sites: int) -> tuple[Any, ...]:
+        return self.alpha if isinstance(self.alpha, tuple) else (self.alpha,) * sites
+
+    @property
+    def _shapes(self) -> Floats:
+        return np.array(self._settings(self.dim or 0))
+
+    def _require_specified(self) -> None:
+        self._require_fixed(alpha=all(map(is_fixed, self._settings(1))))
+
+    def _with_dim(self, dim: int) -> "Dirichlet":
+        return Dirichlet(self.alpha, dim)
+
+    def _marginal(self, sites: Integers) -> "Dirichlet":
+        return Dirichlet(self._shapes[sites])
+
+    def _exponent(self, x: Floats) -> Floats:
+        lowest = x.min(axis=1)
+        return self._integrate(np.arange(1), x - lowest[:, None])[1] * np.exp(-lowest)
+
+    def _log_weight(self, block: Integers, x: Floats) -> Floats:
+        level = x[:, block].max(axis=1)
+        return self._integrate(block, x - level[:, None])[0] - level
+
+    def _integrate(self, block: Integers, x: Floats) -> tuple[Floats, Floats]:
+        labels, shapes = np.ones(x.shape, int), self._shapes
+        labels[:, block] = 0
+        x = np.ascontiguousarray(np.clip(x, -2 * LARGEST_LOG, 2 * LARGEST_LOG))
+        found = kernels.evaluate(x, shapes, special.digamma(shapes), labels, np.empty((0, 0, 0)))
+        return found[0][:, 0], found[1]
+
+    def _coefficients(self) -> Floats:
+        return _pair_coefficients(self._shapes, self._shapes[:, None])
+
+    def _log_spectral(self, pivot: int, n: int, rng: np.random.Generator) -> Floats:
+        shapes = self._shapes
+        tilted = shapes + (np.arange(len(shapes)) == pivot)
+        with np.errstate(divide="ignore"):
+            logs = np.log(rng.standard_gamma(tilted, (n, len(shapes))) / shapes)
+        return logs - logs[:, [pivot]]
+
+    def _bind(self, labels: list[str], positions: Floats | None) -> SiteModel:
+        settings = self._settings(len(labels))
+        fixed = np.array([each if is_fixed(each) else np.nan for each in settings])
+        free = [(labels[site], settings[site]) for site in np.flatnonzero(np.isnan(fixed))]
+        return _AtSites(fixed, [_FreeShapes(free)] if free else [])
+
+
+def _pair_coefficients(first: Floats, second: Floats) -> Floats:
+    share = first / (first + second)
+    return 1 - special.betainc(first + 1, second, share) + special.betainc(first, second + 1, share)
+
+
+class _FreeShapes(Free):
+    def __init__(self, settings: list[tuple[str, Any]]) -> None:
+        self.size, self._labels = len(settings), [label for label, _ in settings]
+        distinct = {id(setting): setting for _, setting in settings}
+        scalars = {key: Scalar(_ALPHA.prior("alpha", each)) for key, each in distinct.items()}
+        self._scalars = [scalars[id(setting)] for _, setting in settings]
+
+    def _constrain(self, position: Floats) -> Floats:
+        return np.array([each.constrain(position[n]) for n, each in enumerate(self._scalars)]).T
+
+    def values(self, position: Floats) -> dict[str, Any]:
+        return {"alpha": self._constrain(position)[0]}
+
+    def position(self, values: Values) -> list[float]:
+        return [
+            each.position({"alpha": values["alpha"][n]}) for n, each in enumerate(self._scalars)
+        ]
+
+    def log_prior(self, position: Floats) -> tuple[float, Floats]:
+        parts = np.array([each.log_prior(position[n:]) for n, each in enumerate(self._scalars)])
+        return float(parts[:, 0].sum()), parts[:, 1]
+
+    def pull_back(self, position: Floats, gradients: Values) -> Floats:
+        return gradients["alpha"] * self._constrain(position)[1]
+
+    def priors(self) -> dict[str, Prior]:
+        return {"alpha": self._scalars[0].prior} if len(set(self._scalars)) == 1 else {}
+
+    def labels(self) -> dict[str, tuple[str, list[str]]]:
+        return {"alpha": ("dependence_site", self._labels)}
+
+
+class _AtSites(GibbsModel):
+    """``alpha`` holds the free sites' values only."""
+
+    def __init__(self, fixed: Floats, free: list[Free]) -> None:
+        super().__init__(len(fixed), free, {})
+        self._given, self._is_free = fixed, np.isnan(fixed)
+
+    def _shapes(self, values: Values) -> Floats:
+        shapes = self._given.copy()
+        shapes[self._is_free] = values.get("alpha", ())
+        return shapes
+
+    def initial(self, x: Floats) -> Floats:
+        """Match each site's mean extremal coefficient, by a few steps of a fixed point."""
+        grid = np.geomspace(100, 0.03, 30)
+        symmetric = _pair_coefficients(grid, grid)
+        shapes = wanted = np.interp(mean_coefficients(x), symmetric, grid)
+        for _ in range(5):
+            pairs = _pair_coefficients(shapes, shapes[:, None])
+            means = (pairs.sum(axis=1) - pairs.diagonal()) / (self.n_sites - 1)
+            shapes = shapes * wanted / np.interp(means, symmetric, grid)
+        position = self.position({"alpha": shapes[self._is_free]})
+        return np.clip(position, -FARTHEST_START, FARTHEST_START)
+
+    def _distribution(self, values: Values) -> Dirichlet:
+        return Dirichlet(self._shapes(values))
+
+    def evaluate(
+        self, x: Floats, position: Floats, labels: Integers, uniforms: Floats
+    ) -> Evaluation:
+        shapes = self._shapes(self.values(position))
+        log_weights, exponent, x_gradient, by_shape = kernels.evaluate(
+            x, shapes, special.digamma(shapes), labels, uniforms
+        )
+        gradient = self.position_gradient(position, {"alpha": by_shape[self._is_free]})
+        yearly = log_weights.sum(axis=1) - exponent
+        return Evaluation(yearly, x_gradient, gradient, {"labels": labels})

@@ -1,0 +1,1 @@
+"""Between a model's parameters and the sampler's coordinates."""

@@ -1,0 +1,1 @@
+"""The cut fit: first the margins alone, then the dependence given each draw of them."""

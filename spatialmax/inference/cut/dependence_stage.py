@@ -1,0 +1,88 @@
+"""The cut posterior: margins that the dependence model cannot bend.
+
+Each draw takes fresh margins from a bootstrap of the independence likelihood, then runs the
+full-likelihood chain of the dependence until it has forgotten the margins before.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from spatialmax.arrays import Floats, Integers
+from spatialmax.inference.diagnostics import bulk_ess
+from spatialmax.inference.mcmc.chain import ChainState, Job, Record, record_draws
+from spatialmax.inference.mcmc.hamiltonian import Outcome
+from spatialmax.inference.mcmc.pace import Pace
+from spatialmax.inference.mcmc.target import HeldMargins
+from spatialmax.inference.tuning.adaptation import Tuning
+
+# This leaves exp(−3) of the last draw in the next, which narrows an interval by at most 5 %.
+_DECAYS_PER_DRAW = 3.0
+_FEWEST_STEPS, _MOST_STEPS = 5, 200
+_GUMBEL_RANGE = (-5.0, 20.0)
+
+
+@dataclass(frozen=True)
+class CutMargins:
+    """The first stage, and what the second needs of it."""
+
+    bootstrap: Any
+    surfaces: Any
+    sites: Integers
+    rounding: float | None
+
+    def held(self, position: Floats) -> tuple[HeldMargins, Floats | None]:
+        """The dependence sites on the Gumbel scale, and their intervals' widths there."""
+        if self.rounding is None:
+            return HeldMargins(self._gumbel(position, 0.0)), None
+        one, other = (self._gumbel(position, side * self.rounding) for side in (-0.5, 0.5))
+        return HeldMargins((one + other) / 2), np.abs(one - other)
+
+    def _gumbel(self, position: Floats, shift: float) -> Floats:
+        x = self.surfaces.to_gumbel(position, self.surfaces.observed + shift)[:, self.sites]
+        # An interval may reach past the GEV's end point.
+        return np.ascontiguousarray(np.clip(x, *_GUMBEL_RANGE))
+
+
+def choose_inner_steps(pace: Pace, step_size: float, dependence: Floats) -> int:
+    """From warm-up draws (chain, draw, parameter) at fixed margins.
+
+    A slow direction decays in half its autocorrelation time. A fast one swings, which that time
+    does not show, and its swings decay at half the friction.
+    """
+    chains, draws, parameters = dependence.shape
+    if not parameters:
+        return _FEWEST_STEPS
+    decay = 2 / (pace.friction * step_size * pace.steps(step_size))
+    if draws >= 8:
+        least = min(bulk_ess(dependence[..., number]) for number in range(parameters))
+        decay = max(decay, chains * draws / least / 2) if least > 0 else _MOST_STEPS
+    return max(_FEWEST_STEPS, min(math.ceil(_DECAYS_PER_DRAW * decay), _MOST_STEPS))
+
+
+def inner_memory(dependence: Floats) -> float:
+    """The largest absolute lag-1 autocorrelation of a parameter; zero if inner runs suffice."""
+    if not dependence.shape[2] or dependence.shape[1] < 3:
+        return 0.0
+    centred = dependence - dependence.mean(axis=(0, 1))
+    lagged = (centred[:, 1:] * centred[:, :-1]).mean(axis=(0, 1))
+    return float(np.max(abs(lagged) / np.maximum(centred.var(axis=(0, 1)), 1e-300)))
+
+
+def draw(
+    margins: CutMargins, job: Job, tuning: Tuning, numbers: range, chains: int, stored: ChainState
+) -> tuple[ChainState, Record]:
+    """Make the draws with these numbers."""
+    chain = job.resume(tuning, stored)
+
+    def next_draw() -> tuple[dict[str, Any], Integers]:
+        position, hypers = margins.bootstrap.draw(chain.rng)
+        held, widths = margins.held(position)
+        chain.retarget(replace(chain.target, surfaces=held, rounding=widths))
+        rates, divergences = zip(*(chain.iterate() for _ in range(tuning.inner_steps)), strict=True)
+        row, labels = chain.observe(Outcome(float(np.mean(rates)), divergences[-1]))
+        return row | {"position": np.append(row["position"], position), "hypers": hypers}, labels
+
+    return record_draws(chain, next_draw, numbers, chains)

@@ -1,0 +1,1 @@
+"""One chain and its moves."""

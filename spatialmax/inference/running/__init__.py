@@ -1,0 +1,1 @@
+"""Running chains in stretches that can be stored and resumed."""

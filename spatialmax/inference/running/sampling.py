@@ -1,0 +1,223 @@
+"""Running the chains: warm-up, then draws until there are enough, in stretches that can stop."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from tqdm.auto import tqdm
+
+from spatialmax.dependence.likelihoods.functions import SINGULAR
+from spatialmax.errors import InputError
+from spatialmax.inference import diagnostics
+from spatialmax.inference.cut import dependence_stage as cut
+from spatialmax.inference.cut.margin_stage import MarginBootstrap
+from spatialmax.inference.mcmc import chain
+from spatialmax.inference.mcmc.chain import ChainState, Job, Record
+from spatialmax.inference.problem import Problem
+from spatialmax.inference.running import run
+from spatialmax.inference.running import snapshot as snapshots
+from spatialmax.inference.running.checkpoint import Checkpoint
+from spatialmax.inference.running.run import Run
+from spatialmax.inference.running.snapshot import Snapshot
+from spatialmax.inference.settings import Settings
+from spatialmax.inference.tuning import exponent_error, warmup
+from spatialmax.parallel import Workers, open_workers, single_threaded
+
+_FIRST_DRAWS = {"joint": 2000, "cut": 600}  # over all chains
+_MOST_DRAWS = {"joint": 60_000, "cut": 6000}
+_STRETCH_SECONDS = 3.0
+_SECONDS_ALONE = 2.0  # a light model is done before worker processes could start
+_BAR = "{desc}: {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left"
+
+
+def sample(
+    problem: Problem,
+    settings: Settings,
+    *,
+    start: Snapshot | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    checkpoint: Any = None,
+    progress: bool = True,
+) -> Run:
+    """Sample from scratch, from ``start``, or from the checkpoint if that file exists."""
+    store = None if checkpoint is None else Checkpoint(checkpoint, problem)
+    stored = None if store is None else store.load(settings)
+    if stored is not None and (start is None or stored.draws >= start.draws):
+        start = stored
+    if start is not None:
+        settings = replace(start.settings, draws=settings.draws)
+    elif settings.seed is None:
+        settings = replace(settings, seed=int(np.random.default_rng().integers(2**31)))
+    with open_workers(workers, scheduler, settings.chains, join_in=True) as pool:
+        eager = problem.model.has_functions or workers is not None or scheduler is not None
+        if eager:
+            pool.preload(__name__)
+        sampler = single_threaded(Sampler, problem, settings, pool, store, eager)
+        try:
+            return single_threaded(sampler.run, start, progress)
+        except (FloatingPointError, np.linalg.LinAlgError):
+            raise InputError(SINGULAR) from None
+
+
+class Sampler:
+    """Takes a snapshot to the next one until the run is done."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        settings: Settings,
+        pool: Workers,
+        store: Checkpoint | None,
+        eager: bool,
+    ) -> None:
+        self.problem, self.pool, self.store = problem, pool, store
+        self.workers = pool if eager else Workers()
+        atom_seed, *self.chain_seeds = np.random.SeedSequence(settings.seed).spawn(
+            settings.chains + 1
+        )
+        surfaces = problem.surfaces
+        rounding: Any = problem.rounding  # a cut fit's differs from value to value
+        self.draw: Callable[..., tuple[ChainState, Record]] = chain.draw
+        if settings.method == "cut":
+            bootstrap = MarginBootstrap(surfaces, rounding)
+            bootstrap.require_enough_years()
+            margins = cut.CutMargins(bootstrap, surfaces, problem.dependence_sites, rounding)
+            surfaces, rounding = margins.held(bootstrap.centre)
+            self.draw = partial(cut.draw, margins)
+        seed = int(atom_seed.generate_state(1)[0])
+        self.job = Job(problem.model, surfaces, rounding, seed, settings.method == "cut")
+        length = settings.warmup or warmup.default_length(self.job)
+        self.settings = replace(settings, warmup=length)
+        self.windows = warmup.windows(self.job, length, settings.chains)
+        self.seconds_a_draw = math.inf
+
+    def run(self, start: Snapshot | None, progress: bool) -> Run:
+        began = time.monotonic() - (start.seconds if start else 0.0)
+        snapshot = self._first_snapshot() if start is None else start
+        goal = self.settings.draws or max(snapshot.goal, snapshot.draws)
+        snapshot = snapshot._replace(settings=self.settings, goal=goal)
+        bar = tqdm(bar_format=_BAR, total=1, disable=not progress, smoothing=0.1)
+        try:
+            while (following := self._advance(snapshot, bar)) is not None:
+                snapshot = following._replace(seconds=time.monotonic() - began)
+                if snapshot.seconds > _SECONDS_ALONE:
+                    self.workers = self.pool
+                if self.store:
+                    self.store.save_if_due(snapshot)
+        finally:
+            bar.close()
+            if self.store:
+                self.store.save(snapshot)
+        return self._finish(snapshot, began)
+
+    def _first_snapshot(self) -> Snapshot:
+        """Made in this process, which thereby compiles the kernels once for all workers."""
+        job, settings = self.job, self.settings
+        margins = job.surfaces.initial() if job.surfaces.size else np.empty(0)
+        tuning = warmup.first_tuning(job, job.surfaces.transform(margins).x, settings.atoms)
+        chains = [chain.start_chain(job, tuning, margins, seed) for seed in self.chain_seeds]
+        goal = max(100, _FIRST_DRAWS[settings.method] // settings.chains)
+        return Snapshot(settings, tuning, chains, 0, [{} for _ in chains], goal, 0.0, 0.0)
+
+    def _advance(self, snapshot: Snapshot, bar: tqdm) -> Snapshot | None:
+        self._show(snapshot, bar)
+        if snapshot.windows_done < len(self.windows):
+            return self._warm_up(snapshot)
+        if snapshot.draws < snapshot.goal:
+            return self._draw(snapshot)
+        most = _MOST_DRAWS[self.settings.method] // self.settings.chains
+        if self.settings.draws is not None or snapshot.draws >= most:
+            return None
+        posterior = run.posterior_of(self.problem, snapshot)
+        table = diagnostics.convergence(posterior)
+        if diagnostics.shortfall(table) <= 1:
+            return None
+        # R-hat is too noisy to say how much longer the run must be.
+        growth = min(max(diagnostics.shortfall(table.assign(r_hat=1.0)) ** 0.8, 1.1), 3.0)
+        return snapshot._replace(goal=min(math.ceil(snapshot.draws * growth), most))
+
+    def _warm_up(self, snapshot: Snapshot) -> Snapshot:
+        job, window, began = self.job, self.windows[snapshot.windows_done], time.monotonic()
+        task = partial(chain.warm_up, job, snapshot.tuning, window)
+        # The first windows are short, and give the workers time to start.
+        workers = self.workers if window.iterations else Workers()
+        chains, records = map(list, zip(*workers.map(task, snapshot.chains), strict=True))
+        seconds_an_iteration = (time.monotonic() - began) / max(window.iterations, 1)
+        tuning = warmup.pool(job, snapshot.tuning, window, records)
+        positions = np.array([record["position"] for record in records])
+        error, left = 0.0, len(self.windows) - snapshot.windows_done - 1
+        if left == 1:
+            grow = self.settings.atoms is None
+            tuning = exponent_error.calibrate(job, tuning, positions, workers, grow=grow)
+        if left == 0 and self.settings.method == "cut":
+            steps = cut.choose_inner_steps(job.pace, tuning.step_size, positions)
+            tuning = tuning._replace(inner_steps=steps)
+            error = exponent_error.measure(job, tuning, positions, workers)
+        self.seconds_a_draw = seconds_an_iteration * tuning.inner_steps
+        return snapshot._replace(
+            tuning=tuning,
+            chains=chains,
+            windows_done=snapshot.windows_done + 1,
+            exponent_error=error,
+        )
+
+    def _draw(self, snapshot: Snapshot) -> Snapshot:
+        began, chain_count = time.monotonic(), self.settings.chains
+        length = max(2, int(_STRETCH_SECONDS / max(self.seconds_a_draw, 1e-6)))
+        numbers = range(snapshot.draws, min(snapshot.draws + length, snapshot.goal))
+        task = partial(self.draw, self.job, snapshot.tuning, numbers, chain_count)
+        chains, records = map(list, zip(*self.workers.map(task, snapshot.chains), strict=True))
+        self.seconds_a_draw = (time.monotonic() - began) / len(numbers)
+        stride = chain.partition_stride(numbers.stop, chain_count)
+        joined = [_join(*pair, stride) for pair in zip(snapshot.records, records, strict=True)]
+        return snapshot._replace(chains=chains, records=joined)
+
+    def _show(self, snapshot: Snapshot, bar: tqdm) -> None:
+        warm = sum(window.iterations for window in self.windows[: snapshot.windows_done])
+        steps = snapshot.tuning.inner_steps
+        total = sum(window.iterations for window in self.windows) + steps * snapshot.goal
+        warming = snapshot.windows_done < len(self.windows)
+        stage = "warming up" if warming else f"{snapshot.draws} of {snapshot.goal} draws"
+        bar.total = total
+        bar.set_description_str(f"{self.settings.method} fit, {stage}", refresh=False)
+        bar.update(warm + steps * snapshot.draws - bar.n)
+
+    def _finish(self, snapshot: Snapshot, began: float) -> Run:
+        settings, tuning, positions = self.settings, snapshot.tuning, snapshot.stacked("position")
+        info: dict[str, Any] = {
+            "method": settings.method,
+            "seed": settings.seed,
+            "chains": settings.chains,
+            "draws": snapshot.draws,
+            "warmup": settings.warmup,
+            "atoms": tuning.atoms or None,
+            "exponent_error": snapshot.exponent_error,
+        }
+        if settings.method == "cut":
+            info["inner_steps"] = tuning.inner_steps
+            info["inner_memory"] = cut.inner_memory(positions[..., : self.job.model.size])
+        else:
+            info["exponent_error"] = exponent_error.measure(
+                self.job, tuning, positions, self.workers
+            )
+        return Run(
+            run.posterior_of(self.problem, snapshot),
+            run.sample_stats_of(snapshot),
+            run.partitions_of(self.problem, snapshot),
+            snapshots.to_dataset(snapshot),
+            info | {"seconds": time.monotonic() - began},
+        )
+
+
+def _join(earlier: Record, later: Record, stride: int) -> Record:
+    joined = {
+        name: np.concatenate([part[name] for part in (earlier, later) if name in part])
+        for name in earlier | later
+    }
+    kept = joined["partition_draw"] % stride == 0
+    return joined | {name: joined[name][kept] for name in ("partition", "partition_draw")}

@@ -1,0 +1,95 @@
+"""Decoding the times of a NetCDF file, in every CF calendar."""
+
+import re
+import warnings
+from typing import Any
+
+import cftime
+import numpy as np
+import xarray as xr
+
+from spatialmax.errors import InputError
+from spatialmax.sites.cleaning import as_text
+from spatialmax.sites.coordinates import bounds_of
+from spatialmax.sites.times import find_time_dimension, mid_interval
+
+
+def is_encoded_time(variable: xr.Variable) -> bool:
+    units = str(variable.attrs.get("units"))
+    return variable.dtype.kind in "fiu" and (" since " in units or " as %Y" in units)
+
+
+def decode_time(variable: xr.Variable) -> xr.Variable:
+    """Numbers as dates, also for "months since", "years since" and CDO's "day as %Y%m%d.%f"."""
+    units = str(variable.attrs["units"])
+    calendar = str(variable.attrs.get("calendar", "standard")).lower()
+    try:
+        if match := re.match(r"\s*(month|year)s? since (\d+)(?:-(\d+))?", units, re.IGNORECASE):
+            steps = variable.values * (12 if match[1].lower() == "year" else 1)
+            months = np.floor(steps + 1e-6) + 12 * int(match[2]) + int(match[3] or 1) - 1
+            return _dates(variable, months // 12, months % 12 + 1, 0 * months + 15, calendar)
+        if units.startswith("day as %Y%m%d"):
+            whole = np.floor(variable.values)
+            return _dates(variable, whole // 10000, whole // 100 % 100, whole % 100, calendar)
+        attributes = {"units": units, "calendar": calendar}
+        encoded = xr.Dataset({"dates": (variable.dims, variable.values, attributes)})
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", xr.SerializationWarning)  # of using cftime
+            decoded = xr.decode_cf(encoded)["dates"].values
+        if decoded.dtype.kind not in "MO":
+            raise ValueError(units)
+        return xr.Variable(variable.dims, decoded)
+    except (ValueError, OverflowError):
+        raise InputError(
+            f"The times in {units!r} of the {calendar} calendar cannot be decoded: correct these "
+            "attributes, as in 'days since 1950-01-01'."
+        ) from None
+
+
+def _dates(like: xr.Variable, year: Any, month: Any, day: Any, calendar: str) -> xr.Variable:
+    parts = zip(year.ravel(), month.ravel(), day.ravel(), strict=True)
+    numbers = [
+        cftime.date2num(
+            cftime.datetime(int(y), int(m), int(d), calendar=calendar), "days since 1970-01-01"
+        )
+        for y, m, d in parts
+    ]
+    attributes = {"units": "days since 1970-01-01", "calendar": calendar}
+    return decode_time(xr.Variable(like.dims, np.array(numbers).reshape(like.shape), attributes))
+
+
+def with_dates(dataset: xr.Dataset) -> xr.Dataset:
+    """The dataset with its time axis decoded; an axis of plain years stays as it is."""
+    time = find_time_dimension(dataset)
+    encoded = [
+        str(name)
+        for name, variable in dataset.variables.items()
+        if variable.ndim == 1 and is_encoded_time(variable) and time in (None, *variable.dims)
+    ]
+    if not encoded or (time in dataset.coords and time not in encoded and "time" not in encoded):
+        return dataset
+    name = next((name for name in (time, "time") if name in encoded), encoded[0])
+    axis = dataset.variables[name].to_base_variable()
+    if axis.size == 0 or axis.isnull().any():
+        raise InputError(f"Some or all values of {name} are missing: give each step its time.")
+    dates = decode_time(mid_interval(axis, dataset.variables.get(bounds_of(axis))))
+    dataset = dataset.drop_vars([name, bounds_of(axis)], errors="ignore")
+    dataset = dataset.assign_coords({axis.dims[0]: dates})
+    taken = "time" in dataset.variables or "time" in dataset.dims
+    return dataset if taken else dataset.rename({axis.dims[0]: "time"})
+
+
+def occurrence_dates(encoded: xr.Variable) -> xr.Variable:
+    """Dates with gaps, which cftime cannot hold: those calendars become text."""
+    numbers = encoded.values.astype(float)
+    known = np.abs(numbers) < 9e18  # xarray writes NaT as the smallest integer
+    attributes = {"long_name": "date of occurrence"}
+    dates = np.empty(0, "datetime64[s]")
+    if known.any():
+        dates = decode_time(xr.Variable("value", numbers[known], encoded.attrs)).values
+    if dates.dtype.kind == "O":
+        attributes["calendar"] = dates[0].calendar
+        dates = as_text(dates).astype("U10")
+    values = np.full(numbers.shape, "" if dates.dtype.kind == "U" else "NaT", dates.dtype)
+    values[known] = dates
+    return xr.Variable(encoded.dims, values, attributes)

@@ -1,0 +1,317 @@
+"""A table of text cells that knows its line numbers, whatever file it came from."""
+
+import re
+import unicodedata
+import warnings
+from array import array
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import count
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatialmax.arrays import Booleans, Integers
+from spatialmax.errors import InputError, SpatialmaxWarning
+from spatialmax.io.export import PROTECTED
+from spatialmax.io.options import Reading, option
+from spatialmax.io.tables.names import TIME_ROLES, as_units, is_summary, plain, role_of, split_units
+from spatialmax.sites.cleaning import listing
+
+MAXIMUM_CELLS = 50_000_000
+HEADER_ROWS = 200
+_INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00\x1a\ufeff\u200b]")
+_STARTS_NUMBER = re.compile(r"\s*[+\-−]?[.,]?\d")
+Row = tuple[int, Sequence[str]]  # a line number and its cells
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Some columns of a table. Each distinct text is held, and so parsed, only once."""
+
+    table: "Table"
+    columns: list[int]
+    words: list[str]
+    index: Integers  # into words, row by row
+
+    def spread(self, parsed: Any) -> Any:
+        """From a result for each word to one for each cell."""
+        return np.asarray(parsed)[self.index]
+
+    def texts(self) -> Any:
+        return self.spread(np.array(self.words, object))
+
+    def place(self, word: int) -> str:
+        """Where a word first stands, for a message."""
+        row, column = divmod(int(np.argmax(self.index == word)), len(self.columns))
+        return f"{self.table.place(row)}, column {self.table.names[self.columns[column]]!r}"
+
+    def refuse(self, word: int, reason: str) -> InputError:
+        return InputError(f"{self.place(word)}: {self.words[word][:60]!r} {reason}.")
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cell (i, j) is ``words[codes[i, j]]``; word 0 is the empty text."""
+
+    source: str
+    names: list[str]
+    units: list[str | None]
+    words: Any
+    codes: Integers
+    lines: Integers
+    delimiter: str | None = None  # None unless it was a text file
+    preamble: str = ""
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def cells(self, *columns: int) -> Cells:
+        index, used = pd.factorize(self.codes[:, list(columns)].ravel())
+        return Cells(self, list(columns), self.words[used].tolist(), index)
+
+    def rows(self, chosen: Booleans | Integers) -> "Table":
+        return replace(self, codes=self.codes[chosen], lines=self.lines[chosen])
+
+    def place(self, row: int) -> str:
+        return f"{self.source}, {'line' if self.delimiter else 'row'} {self.lines[row]}"
+
+    def find(self, name: str) -> int | None:
+        """The column of this name, in any letter case."""
+        for spell in (str, plain, lambda text: plain(split_units(text)[0])):
+            found = [j for j, own in enumerate(self.names) if own and spell(own) == spell(name)]
+            if len(found) > 1:
+                raise InputError(f"{self.source} has two columns named {name!r}: rename one.")
+            if found:
+                return found[0]
+        return None
+
+    def roles(self, given: Mapping[str, str] | None = None) -> dict[str, int]:
+        """The column of each role: the one that the user named, or else the surest by name."""
+        named = {role: self.find(name) for role, name in (given or {}).items()}
+        roles = {role: column for role, column in named.items() if column is not None}
+        usual = [(role_of(name), j) for j, name in enumerate(self.names) if j not in roles.values()]
+        for (role, _), column in sorted((found, j) for found, j in usual if found):
+            if role not in roles:
+                self.find(self.names[column])  # refuses a name that stands twice
+                roles[role] = column
+        # Alone, these could be millimetres, a wind direction or Missouri.
+        names = [name.lower() for name in self.names]
+        for month, day in (("mm", "dd"), ("mo", "dy")):
+            if "year" in roles and "month" not in roles and {month, day} <= set(names):
+                roles |= {"month": names.index(month), "day": names.index(day)}
+        return roles
+
+    def lacks(self, what: str, role: str) -> InputError:
+        return InputError(
+            f"{self.source} has no {what} among its columns ({listing(self.names, 10)}): add a "
+            f"header that names it, or give columns={{'{role}': NAME}} (--columns {role}=NAME)."
+        )
+
+    @cached_property
+    def decimal_marks(self) -> set[str]:
+        """The marks that some number in the table can only be using as its decimal mark."""
+        text = "\n".join(self.words)
+        sure = r"(?m)^[+\-−]?(?:0{0}\d+|\d+{0}(?:\d\d?|\d{{4,}}))$"
+        return {mark for mark in ".," if re.search(sure.format(re.escape(mark)), text)}
+
+
+def find_header(rows: Sequence[Row], reading: Reading) -> tuple[tuple[Any, ...], int]:
+    """The row that looks most like column names, with a score to compare delimiters by."""
+    named = {plain(name): role for role, name in (reading.columns or {}).items()}
+    widths = [_width(cells) for _, cells in rows]
+    best: tuple[tuple[Any, ...], int] = ((), 0)
+    for position, (_, cells) in enumerate(rows):
+        if widths[position] < 2:
+            continue
+        texts = {cell.strip() for cell in (*cells[:40], *cells[-40:])} - {""}
+        texts = {text for text in texts if not _STARTS_NUMBER.match(text)}
+        roles = {named.get(plain(text)) or (role_of(text) or [None])[0] for text in texts} - {None}
+        below = range(position + 1, min(position + 6, len(rows)))
+        fits = [len(rows[i][1]) > 1 and widths[i] <= widths[position] + 1 for i in below]
+        fit = sum(fits) >= len(fits) / 2
+        timed = bool(roles & set(TIME_ROLES))
+        score = (
+            fit and bool(roles),
+            bool(roles),
+            timed and len(texts) > 1,
+            len(roles),
+            fit,
+            timed,
+            len(texts) if roles else not cells[0].strip(),
+        )
+        if score > best[0]:
+            best = (score, position)
+    return best
+
+
+def build_table(
+    source: str, header: Row, body: Iterable[Row], delimiter: str | None = None, preamble: str = ""
+) -> Table:
+    """Collect the rows under a header, leaving out empty ones, comments and a row of units."""
+    names = [clean(cell) for cell in header[1]]
+    names[0] = names[0].lstrip("#").strip()
+    names = names[: _width(names)]
+    vocabulary: dict[str, int] = defaultdict(count(1).__next__, {"": 0})
+    codes, lines, short = array("i"), array("i"), []
+    # One column more than the header has, for R's row numbers and for telling long rows.
+    width, code = len(names) + 1, vocabulary.__getitem__
+    for line, cells in body:
+        if len(cells) != width - 1:
+            if not _width(cells) or (cells[0].lstrip().startswith(("#", "```"))):
+                continue
+            if _width(cells) > width:
+                raise _too_long(source, line, _width(cells), names)
+            if len(cells) < width:
+                short.append(line)
+            codes.extend(map(code, cells[:width]))
+            codes.extend([0] * (width - len(cells)))
+        else:
+            codes.extend(map(code, cells))
+            codes.append(0)
+        lines.append(line)
+        require_cells(source, len(codes) - len(lines))
+    merged, words = pd.factorize(np.array([clean(word) for word in vocabulary], object))
+    grid = merged.astype(np.int32)[np.array(codes, np.int32)].reshape(-1, width)
+    units = [split_units(name)[1] for name in names]
+    table = Table(source, names, units, words, grid, np.array(lines, int), delimiter, preamble)
+    table = _with_units_row(_without_surplus(_without_notes(table)))
+    if not len(table):
+        raise InputError(f"{source} has column names but no rows: export it again.")
+    if delimiter and (short := np.intersect1d(short, table.lines).tolist()):
+        _report_short(table, short)
+    return table
+
+
+def table_from_frame(frame: pd.DataFrame, source: str) -> Table:
+    """A DataFrame as a table; its index counts as columns unless it only numbers the rows."""
+    if frame.index.names != [None] or not pd.api.types.is_integer_dtype(frame.index):
+        frame = frame.reset_index(names=[name or "" for name in frame.index.names])
+    require_cells(source, frame.size)
+    rows = ([cell_text(cell) for cell in row] for row in frame.itertuples(index=False))
+    names = [cell_text(name) for name in frame.columns]
+    if not any(names):
+        raise InputError(f"{source} has no columns: give a table with named columns.")
+    return build_table(source, (0, names), enumerate(rows, 1))
+
+
+def cell_text(cell: Any) -> str:
+    """A typed cell as text that can only be read back as the same thing."""
+    if isinstance(cell, str):
+        return cell
+    if cell is None or cell is pd.NA or cell is pd.NaT:
+        return ""
+    if isinstance(cell, float | np.floating):
+        text = "" if np.isnan(cell) else str(cell).removesuffix(".0")
+        return text + "0" if text[-4:-3] == "." and "e" not in text else text  # 1.234 is not 1234
+    return str(cell).removesuffix(" 00:00:00")
+
+
+def clean(word: str) -> str:
+    """Without padding, invisible characters, or the apostrophe that guards a formula."""
+    if not (word.isascii() and word.isprintable()):
+        word = re.sub(r"\s*[\t\r\n]\s*", " ", _INVISIBLE.sub("", word))
+        word = unicodedata.normalize("NFC", word)
+    return (PROTECTED.sub("", word) if word[:1] == "'" else word).strip()
+
+
+def require_cells(source: str, cells: int) -> None:
+    if cells > MAXIMUM_CELLS:
+        raise InputError(
+            f"{source} has more than the limit of {MAXIMUM_CELLS:,} cells: split it by station, "
+            "or use NetCDF."
+        )
+
+
+def counts_rows(table: Table, column: int) -> bool:
+    """Whether a column runs 0, 1, 2, ... or 1, 2, 3, ..."""
+    words = table.words[table.codes[:, column]]
+    if not len(words) or words[0] not in ("0", "1"):
+        return False
+    return all(word == str(number) for number, word in enumerate(words, int(words[0])))
+
+
+def _width(cells: Sequence[str]) -> int:
+    width = len(cells)
+    while width and not cells[width - 1].strip():
+        width -= 1
+    return width
+
+
+def _without_notes(table: Table) -> Table:
+    """Drop empty rows, comments, repeats of the header, and notes and totals at the end."""
+    filled = (table.codes != 0).sum(axis=1)
+    first = table.cells(0)
+    comment = first.spread(np.array([w.startswith(("#", "```")) for w in first.words], bool))
+    keep = (filled > 0) & ~(comment & (filled == 1))
+    same = first.spread(np.array([w.lstrip("# ") == table.names[0] for w in first.words], bool))
+    for row in np.flatnonzero(same & keep):
+        keep[row] = table.words[table.codes[row, 1:-1]].tolist() != table.names[1:]
+    if (marked := comment & keep).any() and not comment[keep].all():
+        warnings.warn(
+            f"{table.place(int(marked.argmax()))} starts with # but is read as data: delete such "
+            "rows if they are meant as comments.",
+            SpatialmaxWarning,
+            stacklevel=2,
+        )
+    for row in np.flatnonzero(keep)[::-1]:
+        word = table.words[table.codes[row, 0]]
+        if is_summary(word):
+            message = f"Left out {table.place(row)}, whose {word!r} sums up the other rows."
+            warnings.warn(message, SpatialmaxWarning, stacklevel=2)
+        elif filled[row] > 1 or not word or _STARTS_NUMBER.match(word):
+            break
+        keep[row] = False
+    return table.rows(keep)
+
+
+def _without_surplus(table: Table) -> Table:
+    surplus = table.codes[:, -1] != 0
+    if not surplus.any():
+        return replace(table, codes=table.codes[:, :-1])
+    if counts_rows(table, 0) and len(table) > 1:
+        return replace(table, codes=table.codes[:, 1:])
+    raise _too_long(table.source, table.lines[surplus][0], len(table.names) + 1, table.names)
+
+
+def _too_long(source: str, line: int, width: int, names: list[str]) -> InputError:
+    return InputError(
+        f"{source}, line {line} has {width} cells under {len(names)} column names "
+        f"({listing(names)}): name every column, and put cells that hold the separator, such as "
+        "decimal commas, in quotes."
+    )
+
+
+def _with_units_row(table: Table) -> Table:
+    """Take off a second header row, of units or of remarks that start with a blank cell."""
+    if len(table) < 2:
+        return table
+    first, second = table.words[table.codes[:2]]
+    # Above text, "C" or "F" is a station's name and no unit.
+    found = [
+        as_units(word) if _STARTS_NUMBER.match(below) or not below else None
+        for word, below in zip(first, second, strict=True)
+    ]
+    if any(_STARTS_NUMBER.match(word) and not as_units(word) for word in first):
+        return table
+    if not any(found) and first[0] not in ("", "-"):
+        return table
+    units = [own or new for own, new in zip(table.units, found, strict=True)]
+    return replace(table.rows(np.arange(1, len(table))), units=units)
+
+
+def _report_short(table: Table, lines: list[int]) -> None:
+    problem = f"{table.source} has fewer cells than column names on line {listing(lines)}"
+    if table.delimiter == " ":
+        raise InputError(
+            f"{problem}, and blanks do not tell which is absent: fill the gaps with a code, and "
+            f"give it as {option('missing')} unless it is NA."
+        )
+    warnings.warn(
+        f"{problem}; the last columns are taken as empty, so check that the file is whole.",
+        SpatialmaxWarning,
+        stacklevel=2,
+    )

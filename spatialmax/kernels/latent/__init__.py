@@ -1,0 +1,1 @@
+"""Latent functions: who owns which site, and their density."""

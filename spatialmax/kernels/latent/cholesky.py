@@ -1,0 +1,168 @@
+"""Cholesky factors and their adjoint, for one matrix in each lane.
+
+Matrices are padded with the identity to a multiple of `PANEL` rows. A factor array holds L below
+the diagonal, Lᵀ above it and L's diagonal on it, so that every product runs along rows.
+"""
+
+from typing import Any
+
+from numba import uint64 as index
+from numba.core.codegen import get_host_cpu_features
+
+from spatialmax.kernels.compilation import stage, step
+from spatialmax.kernels.simd.lanes import WIDTH, lane, repeat, sqrt, where
+
+PANEL = 4
+_SMALLEST_PIVOT = 1e-12
+
+
+def padded_size(size: int) -> int:
+    return -(-size // PANEL) * PANEL
+
+
+@step
+def _subtract_small_tiles(
+    out: Any, rows: Any, panel: Any, a: int, b: int, start: int, stop: int
+) -> None:
+    """out[a+i, b+j] −= Σₘ rows[a+i, m] panel[j, m], for i, j < `PANEL`.
+
+    A 2 × 2 tile is the largest whose sums stay in AVX2's sixteen registers.
+    """
+    for row in range(a, a + PANEL, 2):
+        a0, a1 = index(row), index(row + 1)
+        for j in range(0, PANEL, 2):
+            j0, j1, b0, b1 = index(j), index(j + 1), index(b + j), index(b + j + 1)
+            s00, s01, s10, s11 = out[a0, b0], out[a0, b1], out[a1, b0], out[a1, b1]
+            for m in range(index(start), index(stop)):
+                r0, r1, p0, p1 = rows[a0, m], rows[a1, m], panel[j0, m], panel[j1, m]
+                s00, s01, s10, s11 = s00 - r0 * p0, s01 - r0 * p1, s10 - r1 * p0, s11 - r1 * p1
+            out[a0, b0], out[a0, b1], out[a1, b0], out[a1, b1] = s00, s01, s10, s11
+
+
+@step
+def _subtract_whole_tile(
+    out: Any, rows: Any, panel: Any, a: int, b: int, start: int, stop: int
+) -> None:
+    """The same sums in one pass, which AVX-512's thirty-two wider registers allow."""
+    a0, a1, a2, a3 = index(a), index(a + 1), index(a + 2), index(a + 3)
+    b0, b1, b2, b3 = index(b), index(b + 1), index(b + 2), index(b + 3)
+    s00, s01, s02, s03 = out[a0, b0], out[a0, b1], out[a0, b2], out[a0, b3]
+    s10, s11, s12, s13 = out[a1, b0], out[a1, b1], out[a1, b2], out[a1, b3]
+    s20, s21, s22, s23 = out[a2, b0], out[a2, b1], out[a2, b2], out[a2, b3]
+    s30, s31, s32, s33 = out[a3, b0], out[a3, b1], out[a3, b2], out[a3, b3]
+    for m in range(index(start), index(stop)):
+        p0, p1, p2, p3 = panel[0, m], panel[1, m], panel[2, m], panel[3, m]
+        r0, r1, r2, r3 = rows[a0, m], rows[a1, m], rows[a2, m], rows[a3, m]
+        s00, s01, s02, s03 = s00 - r0 * p0, s01 - r0 * p1, s02 - r0 * p2, s03 - r0 * p3
+        s10, s11, s12, s13 = s10 - r1 * p0, s11 - r1 * p1, s12 - r1 * p2, s13 - r1 * p3
+        s20, s21, s22, s23 = s20 - r2 * p0, s21 - r2 * p1, s22 - r2 * p2, s23 - r2 * p3
+        s30, s31, s32, s33 = s30 - r3 * p0, s31 - r3 * p1, s32 - r3 * p2, s33 - r3 * p3
+    out[a0, b0], out[a0, b1], out[a0, b2], out[a0, b3] = s00, s01, s02, s03
+    out[a1, b0], out[a1, b1], out[a1, b2], out[a1, b3] = s10, s11, s12, s13
+    out[a2, b0], out[a2, b1], out[a2, b2], out[a2, b3] = s20, s21, s22, s23
+    out[a3, b0], out[a3, b1], out[a3, b2], out[a3, b3] = s30, s31, s32, s33
+
+
+_WIDE_REGISTERS = "+avx512f" in get_host_cpu_features()
+_subtract_products = _subtract_whole_tile if _WIDE_REGISTERS else _subtract_small_tiles
+
+
+@stage
+def factorise(factor: Any, inverse: Any) -> bool:
+    """Turn the lower triangle of Σ into L in place; ``inverse`` gets 1/L_aa.
+
+    False if some lane's matrix is not safely positive definite.
+    """
+    size = len(inverse)
+    failed = repeat(0.0)
+    for b in range(0, size, PANEL):
+        for a in range(b, size, PANEL):
+            _subtract_products(factor, factor, factor[b:], a, b, 0, b)
+        for j in range(b, b + PANEL):
+            for a in range(j, b + PANEL):
+                entry = factor[a, j]
+                for m in range(b, j):
+                    entry -= factor[a, m] * factor[j, m]
+                if a == j:
+                    failed = where(entry > _SMALLEST_PIVOT, failed, 1.0)
+                    inverse[j] = 1.0 / sqrt(entry)
+                factor[a, j] = factor[j, a] = entry * inverse[j]
+        _solve_below_panel(factor, inverse, b)
+    failures = 0.0
+    for number in range(WIDTH):
+        failures += lane(failed, number)
+    return failures == 0.0
+
+
+@step
+def _solve_below_panel(factor: Any, inverse: Any, b: int) -> None:
+    l10, l20, l30 = factor[b + 1, b], factor[b + 2, b], factor[b + 3, b]
+    l21, l31, l32 = factor[b + 2, b + 1], factor[b + 3, b + 1], factor[b + 3, b + 2]
+    i0, i1, i2, i3 = inverse[b], inverse[b + 1], inverse[b + 2], inverse[b + 3]
+    for a in range(b + PANEL, len(inverse)):
+        c0 = factor[a, b] * i0
+        c1 = (factor[a, b + 1] - c0 * l10) * i1
+        c2 = (factor[a, b + 2] - c0 * l20 - c1 * l21) * i2
+        c3 = (factor[a, b + 3] - c0 * l30 - c1 * l31 - c2 * l32) * i3
+        _set_mirrored(factor, a, b, c0, c1, c2, c3)
+
+
+@step
+def _set_mirrored(matrix: Any, a: int, b: int, c0: Any, c1: Any, c2: Any, c3: Any) -> None:
+    matrix[a, b], matrix[a, b + 1], matrix[a, b + 2], matrix[a, b + 3] = c0, c1, c2, c3
+    matrix[b, a], matrix[b + 1, a], matrix[b + 2, a], matrix[b + 3, a] = c0, c1, c2, c3
+
+
+@stage
+def solve_adjoint(matrix: Any, panel: Any, inverse: Any, r: Any, e: Any, extra: Any) -> None:
+    """Turn the factor into the symmetric S with (S L)_ab = −r_a e_b + [a = b] extra_a for a ≥ b.
+
+    Columns are solved from last to first, as in Takahashi's recurrence for an inverse, and
+    ``panel`` holds L's while S's replace them. A second matrix would not fit the cache.
+    """
+    size = len(inverse)
+    for b in range(size - PANEL, -1, -PANEL):
+        end = b + PANEL
+        for j in range(PANEL):
+            for a in range(index(b), index(size)):
+                panel[j, a] = matrix[b + j, a]
+        for a in range(b, size):
+            for j in range(PANEL):
+                matrix[a, b + j] = -r[a] * e[b + j]
+        for a in range(end, size, PANEL):
+            _subtract_products(matrix, matrix, panel, a, b, end, size)
+        _solve_adjoint_below_panel(matrix, panel, inverse, b)
+        _subtract_products(matrix, matrix, panel, b, b, end, size)
+        for j in range(end - 1, b - 1, -1):
+            matrix[j, j] += extra[j]
+            for a in range(end - 1, j - 1, -1):
+                entry = matrix[a, j]
+                for m in range(j + 1, end):
+                    entry -= matrix[a, m] * panel[j - b, m]
+                matrix[a, j] = matrix[j, a] = entry * inverse[j]
+
+
+@step
+def _solve_adjoint_below_panel(adjoint: Any, panel: Any, inverse: Any, b: int) -> None:
+    l10, l20, l30 = panel[0, b + 1], panel[0, b + 2], panel[0, b + 3]
+    l21, l31, l32 = panel[1, b + 2], panel[1, b + 3], panel[2, b + 3]
+    i0, i1, i2, i3 = inverse[b], inverse[b + 1], inverse[b + 2], inverse[b + 3]
+    for a in range(b + PANEL, len(inverse)):
+        c3 = adjoint[a, b + 3] * i3
+        c2 = (adjoint[a, b + 2] - c3 * l32) * i2
+        c1 = (adjoint[a, b + 1] - c3 * l31 - c2 * l21) * i1
+        c0 = (adjoint[a, b] - c3 * l30 - c2 * l20 - c1 * l10) * i0
+        _set_mirrored(adjoint, a, b, c0, c1, c2, c3)
+
+
+@step
+def dot(row: Any, vector: Any, start: int, stop: int) -> Any:
+    """Σ row[m] vector[m] over start ≤ m < stop, in two chains to hide the latency."""
+    left, right = row[start:stop], vector[start:stop]
+    even = odd = repeat(0.0)
+    for pair in range(len(left) // 2):
+        even += left[2 * pair] * right[2 * pair]
+        odd += left[2 * pair + 1] * right[2 * pair + 1]
+    if len(left) % 2:
+        even += left[len(left) - 1] * right[len(left) - 1]
+    return even + odd

@@ -1,0 +1,1 @@
+"""Vector lanes, and the special functions on them."""

@@ -1,1 +1,0 @@
-"""The parts of the cut fit's first stage, which `spatialmax.inference.independence` joins."""

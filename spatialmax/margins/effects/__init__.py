@@ -1,0 +1,1 @@
+"""Spatial effects: what ``field()`` adds to a formula."""

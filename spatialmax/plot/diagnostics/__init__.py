@@ -1,0 +1,1 @@
+"""Pictures that show whether a fit can be trusted."""
