@@ -8,7 +8,7 @@ entry needs a default in its class, which files that lack it then get.
 from collections.abc import Mapping
 from typing import Any
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 FIT_GROUPS = {
     "posterior": "posterior",
