@@ -5,6 +5,8 @@ import pytest
 import xarray as xr
 
 import spatialmax as sm
+from spatialmax.inference.diagnostics import bulk_ess
+from spatialmax.inference.problem import prepare
 from spatialmax.inference.settings import SITE_LIMIT
 from tests.inference.running.test_sampling import MODEL, run
 from tests.inference.stations import stations
@@ -12,16 +14,57 @@ from tests.inference.stations import stations
 pytestmark = pytest.mark.filterwarnings("ignore:These results come from a fit that failed")
 
 
-@pytest.mark.parametrize("method", ["joint", "cut"])
-@pytest.mark.parametrize("factor", [1 / 86_400, 1000])
-def test_other_units_only_rescale_the_results(factor, method):
-    data = stations()
-    # Few iterations: rounding errors grow along any chain, as they do between two machines.
-    short = {"method": method, "warmup": 10, "draws": 3}
-    plain, scaled = run(data, **short), run(data * factor, **short)
-    np.testing.assert_allclose(scaled.posterior["range"], plain.posterior["range"], rtol=1e-3)
-    levels = [fit.return_levels(100)["return_level"] for fit in (plain, scaled)]
-    np.testing.assert_allclose(levels[1] / factor, levels[0], rtol=1e-3)
+# Two chains on data in different units part ways, as rounding errors grow. So these tests compare
+# what the chains are given, draws that no chain links, and laws.
+in_other_units = pytest.mark.parametrize("factor", [1 / 86_400, 1000])
+
+
+@in_other_units
+def test_other_units_give_the_sampler_the_same_density(factor):
+    data, rng = stations(missing=0.1), np.random.default_rng(1)
+    plain, scaled = (prepare(d, MODEL, sm.GEV("x")).surfaces for d in (data, data * factor))
+    np.testing.assert_allclose(scaled.initial(), plain.initial(), atol=1e-7)
+    position = plain.initial() + 0.02 * rng.standard_normal(plain.size)
+    # The dependence sees the data only as x, and hands back a gradient for it.
+    one, other = plain.transform(position), scaled.transform(position)
+    incoming = rng.standard_normal(one.x.shape)
+    constant = data["maxima"].count("site").values * np.log(factor)
+    for actual, expected in [
+        (other.x, one.x),
+        (other.log_jacobian + constant, one.log_jacobian),
+        (other.pull_back(incoming), one.pull_back(incoming)),
+        *zip(scaled.log_prior(position), plain.log_prior(position), strict=True),
+    ]:
+        np.testing.assert_allclose(actual, expected, atol=1e-8)
+
+
+@in_other_units
+def test_other_units_only_rescale_the_margins_of_a_cut_fit(factor):
+    plain, scaled = (
+        run(data, sm.Independence(), method="cut").return_levels(100)
+        for data in (stations(), stations() * factor)
+    )
+    for name in "return_level", "return_level_lower", "return_level_upper":
+        np.testing.assert_allclose(scaled[name] / factor, plain[name], rtol=1e-5)
+
+
+@pytest.mark.slow
+def test_other_units_only_rescale_the_posterior_of_a_joint_fit():
+    plain, scaled = (
+        run(stations() * factor, warmup=150, draws=1500, seed=seed)
+        for seed, factor in enumerate([1, 1 / 86_400])
+    )
+    conversions = {
+        "range": np.log,
+        "smoothness": np.positive,
+        "shape_coef": np.positive,
+        "location_coef": lambda draws: draws.isel(location_term=0),
+    }
+    rescaled = scaled.posterior.assign(location_coef=scaled.posterior["location_coef"] * 86_400)
+    for name, convert in conversions.items():
+        pair = [convert(each[name]).values.reshape(2, -1) for each in (plain.posterior, rescaled)]
+        error = np.sqrt(sum(values.var() / bulk_ess(values) for values in pair))
+        assert abs(pair[0].mean() - pair[1].mean()) < 4.5 * error, name
 
 
 def test_an_empty_station_and_an_empty_year_are_left_out_and_named():

@@ -48,7 +48,7 @@ def residuals(fit: Fit) -> Figure:
     ]
     side = "below" if record.minima else "above"
     words = [
-        ("Record less record, on average", style.with_units("Mean residual", misfit.units)),
+        ("Record less fit, on average", style.with_units("Mean residual", misfit.units)),
         (f"Years {side} the {_PERIOD}-year level", f"Share (%); {100 / _PERIOD:g} is right"),
     ]
     figure, panels = map_figure(scene.basemap, 2)

@@ -45,14 +45,18 @@ def test_copies_of_a_station_add_no_precision():
 @pytest.mark.slow
 @pytest.mark.parametrize("shape", [-0.3, 0.2])
 def test_intervals_for_the_hundred_year_level_cover(shape):
-    covered = 0
-    for seed in range(50):
+    """A true 85 % fails this 99 times in 100, and a true 94 % passes it as often."""
+    sets, least, covered = 250, 226, 0
+    if_85, if_94 = stats.binom.sf(least - 1, sets, [0.85, 0.94])
+    assert if_85 < 0.01 and if_94 > 0.99
+    for seed in range(sets):
         data = stations(years=30, shape=shape, correlation=0.7, trend=0, seed=seed)
         surfaces = bind(sm.GEV("x"), data)
-        levels = surfaces.predictor.at_data(cut_draws(surfaces, 120), data).return_level(100)
-        low, high = np.quantile(levels[:, 0, 0], [0.025, 0.975])
+        levels = surfaces.predictor.at_data(cut_draws(surfaces, 79), data).return_level(100)
+        # The second draw of 79 from either end leaves 2.5 % outside, on average.
+        low, high = np.sort(levels[:, 0, 0])[[1, -2]]
         covered += low < stats.genextreme.isf(0.01, -shape, 30 + 0.01 * data["x"][0], 2) < high
-    assert covered >= stats.binom.ppf(0.01, 50, 0.93)
+    assert covered >= least
 
 
 @pytest.mark.parametrize(
