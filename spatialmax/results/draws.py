@@ -14,6 +14,7 @@ import xarray as xr
 from spatialmax.arrays import Floats
 from spatialmax.errors import InputError
 from spatialmax.margins.gev import GEVParameters
+from spatialmax.results.covariates import one_value, values_at
 from spatialmax.results.record import FitRecord
 from spatialmax.sites import Places
 
@@ -79,62 +80,24 @@ def has_short_blocks(fit: FitRecord) -> bool:
 def covariate_table(
     fit: FitRecord, places: Places, year: float | None, covariates: Mapping[str, Any] | None = None
 ) -> pd.DataFrame:
-    """A row a place, with all that the formulas use.
+    """A row a place, with all that the formulas use, in the units that it was fitted in.
 
     A covariate is taken from ``covariates``, else from the places, else from the fitted data.
     """
     year, given = resolve_year(fit, year, places), dict(covariates or {})
     needed = covariate_names(fit)
-    for name, value in given.items():
+    for name in given:
         if name == "year" or name not in needed:
             others = ", ".join(other for other in needed if other != "year") or "it has none"
             raise InputError(f"'{name}' is not a covariate that can be set in this fit ({others}).")
-        if np.ndim(value) != 0 or pd.isna(value):
-            raise InputError(f"Give one value for the covariate '{name}', not {value!r}.")
-    carried = [name for name in needed if name in places.table]
-    if "year" in places.table and (places.table["year"] != year).any():
-        # What the places say of another year does not hold for this one.
-        carried = [name for name in carried if "year" not in fit.data[name].dims]
-    table = places.table[carried].assign(year=year)
-    for name in needed:
-        if name in given:
-            table[name] = given[name]
-        elif name not in table:
-            table[name] = _look_up(fit, name, places, year)
-    return table
-
-
-def _look_up(fit: FitRecord, name: str, places: Places, year: float) -> Any:
-    values = fit.data[name]
-    if "site" in values.dims:
-        index = _station_index(fit, places)
-        if index is None:
-            raise InputError(
-                f"The places have no '{name}', which the fit's formulas use: add a variable or "
-                "column of that name to them."
-            )
-        values = values.isel(site=index)
-    if "year" in values.dims:
-        found = np.flatnonzero(np.abs(fit.data["year"].values - year) < 1e-6)
-        if not found.size:
-            raise InputError(
-                f"The data hold no '{name}' for {year}: choose one of their years, or give it as "
-                f"covariates={{'{name}': VALUE}} (--covariate {name}=VALUE)."
-            )
-        values = values.isel(year=found[0])
-    return values.values if values.ndim else values.item()
-
-
-def _station_index(fit: FitRecord, places: Places) -> Any:
-    """Where these places stand among the fitted stations; None unless all are stations."""
-    if len(places) > fit.data.sizes["site"]:
-        return None
-    index = fit.data.indexes["site"].get_indexer(pd.Index(places.labels))
-    if (index < 0).any():
-        return None
-    if fit.positions is None or np.allclose(fit.geometry.positions(places), fit.positions[index]):
-        return index
-    return None
+    columns = {
+        name: one_value(fit, name, given[name])
+        if name in given
+        else values_at(fit, places, name, year)
+        for name in needed
+        if name != "year"
+    }
+    return pd.DataFrame(columns | {"year": year}, index=places.table.index)
 
 
 def margins_at(

@@ -1,7 +1,7 @@
 """Target places: points or a grid, as one table, and the way back to their own layout."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from operator import or_
 from typing import Any
@@ -58,6 +58,7 @@ class Places:
     frame: Frame | None = None
     crs: Any = None  # of the table's x and y
     units: str | None = None
+    attributes: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # of the covariates
 
     @classmethod
     def of(cls, at: Any, frame: Frame | None = None) -> "Places":
@@ -129,7 +130,7 @@ class Places:
 
 
 def _from_dataset(data: xr.Dataset, frame: Frame | None) -> Places:
-    data = without_stacking(data)
+    data = without_stacking(_decoded(data))
     if "maxima" not in data:
         data = without_spare_dimensions(data)
     found = find_horizontal(data)
@@ -147,7 +148,7 @@ def _from_dataset(data: xr.Dataset, frame: Frame | None) -> Places:
         layout = _labelled(data, layout)
     columns = {role: layout.flatten(variable) for role, variable in known.items()}
     covariates = {
-        str(name): layout.flatten(clean_variable(variable))
+        str(name): clean_variable(variable)
         for name, variable in data.variables.items()
         if set(variable.dims) <= set(dims)
         and (variable.dims or variable.dtype.kind in "fiuU")
@@ -157,12 +158,21 @@ def _from_dataset(data: xr.Dataset, frame: Frame | None) -> Places:
     cells = np.arange(np.prod(layout.shape))
     if "lon" in columns:
         require_on_earth(columns["lon"], columns["lat"], lambda i: _name(layout, i))
-    table = pd.DataFrame(covariates | columns, index=range(len(cells)))
-    places = Places(table, layout, cells, None, found.crs, found.units)
+    columns = {name: layout.flatten(variable) for name, variable in covariates.items()} | columns
+    table = pd.DataFrame(columns, index=range(len(cells)))
+    attributes = {name: v.attrs for name, v in covariates.items() if name not in known}
+    places = Places(table, layout, cells, None, found.crs, found.units, attributes)
     if "grid_cell" in data.variables and "layout" in data["grid_cell"].attrs:
         grid = Layout.from_json(data["grid_cell"].attrs["layout"])
         return replace(places, layout=grid, cells=data["grid_cell"].values.astype(np.int64))
     return _usable(places, data, found)
+
+
+def _decoded(data: xr.Dataset) -> xr.Dataset:
+    packing = {"_FillValue", "missing_value", "scale_factor", "add_offset"}
+    if any(packing & set(variable.attrs) for variable in data.variables.values()):
+        return xr.decode_cf(data, decode_times=False, decode_timedelta=False)
+    return data
 
 
 def _completed(found: Horizontal, frame: Frame | None) -> Horizontal:

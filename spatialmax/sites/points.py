@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from spatialmax.errors import InputError
 from spatialmax.sites import geodesy
@@ -33,14 +34,32 @@ def points_dataset(points: Any) -> xr.Dataset:
         columns |= _geometry_columns(table.geometry)
         attributes = {"crs": table.crs.to_wkt()} if "x" in columns and table.crs else {}
     dataset = xr.Dataset({name: ("site", v) for name, v in columns.items()}, attrs=attributes)
+    for name, values in points.items() if isinstance(points, Mapping) else ():
+        dataset.variables[str(name)].attrs = attributes_of(values)
     if label_variable(dataset, "site") is None:
         dataset = dataset.assign_coords(site=table.index.to_numpy())
     return dataset
 
 
+def attributes_of(values: object) -> dict[str, Any]:
+    """What an xarray object, or a quantity such as Pint's, says of its values."""
+    if isinstance(values, xr.DataArray | xr.Variable):
+        return dict(values.attrs) | attributes_of(values.data)
+    units = getattr(values, "units", None) if hasattr(values, "magnitude") else None
+    return {} if units is None else {"units": str(units)}
+
+
+def plain_values(values: object) -> NDArray[Any]:
+    """The bare array, with NaN where a masked one is masked."""
+    values = values.data if isinstance(values, xr.DataArray | xr.Variable) else values
+    if isinstance(values, np.ma.MaskedArray) and values.dtype.kind in "fiu":
+        return np.ma.filled(values.astype(float), np.nan)
+    return np.asarray(getattr(values, "magnitude", values))
+
+
 def _table(columns: Mapping[str, Any]) -> pd.DataFrame:
     try:
-        arrays = np.broadcast_arrays(*(np.atleast_1d(values) for values in columns.values()))
+        arrays = np.broadcast_arrays(*(np.atleast_1d(plain_values(v)) for v in columns.values()))
         return pd.DataFrame(dict(zip(columns, arrays, strict=True)))
     except ValueError:
         raise InputError(
