@@ -20,6 +20,16 @@ FIT_GROUPS = {
     "state": "sampler_state",
 }
 FINDING = {"name": "name", "status": "status", "message": "message", "details": "details"}
+PREDICTOR = {
+    "columns": "columns",
+    "minima": "minima",
+    "site_covariates": "site_covariates",
+    "year_covariates": "year_covariates",
+    "ranges": "ranges",
+    "stations": "stations",
+    "link": "link",
+}
+GEV_SETTINGS = {"location": "location", "scale": "scale", "shape": "shape"}
 
 SNAPSHOT = {
     "settings": "settings",

@@ -141,7 +141,7 @@ def _given_prior(margins: Any, parameter: str, label: str) -> Any:
         return None
     if label == "Intercept" and not isinstance(getattr(margins, parameter), str):
         return getattr(margins, parameter)
-    priors = {name.replace(" ", ""): prior for name, prior in margins.priors.items()}
+    priors = {name.replace(" ", ""): prior for name, prior in (margins.priors or {}).items()}
     return priors.get(_name(parameter, label).replace(" ", ""))
 
 
@@ -172,7 +172,7 @@ def _with_spike(data: Any, margins: GEV, parameter: str, term: str, label: str, 
     elif slab is None and parameter == "shape":
         slab = stats.norm(0, _CONSTANT_SHAPE_SD)
     prior = slab if isinstance(slab, SpikeAndSlab) else SpikeAndSlab(slab)
-    return replace(margins, priors=margins.priors | {name: prior})
+    return replace(margins, priors={**(margins.priors or {}), name: prior})
 
 
 def _from_fit(fit: Fit, parameter: str, label: str) -> BayesFactor:

@@ -32,9 +32,14 @@ def bind_surfaces(
     data: xr.Dataset,
     positions: Floats | None,
     minima: bool,
+    link: str,
 ) -> Surfaces:
     observed = np.array(data.variables["maxima"].values, dtype=float, order="C")
-    present, reference = ~np.isnan(observed), Reference.of(observed)
+    present, log_link = ~np.isnan(observed), link == "log"
+    sites = data.variables["site"].values
+    reference = (
+        Reference.of_logarithms(observed, list(sites)) if log_link else Reference.of(observed)
+    )
     learnt = tuple(Columns.learn(text, data, present) for text in formulas)
     table = covariates_of(data, (name for each in learnt for name in each.formula.covariates))
     scalings = (
@@ -71,7 +76,7 @@ def bind_surfaces(
             )
     lookup.require_all_used()
 
-    design = Design.of(columns, blocks, effects, (len(observed), observed.shape[1]))
+    design = Design.of(columns, blocks, effects, (len(observed), observed.shape[1]), log_link)
     by_year = [name for name in table if "year" in data.variables[name].dims]
     predictor = Predictor(
         learnt,
@@ -80,10 +85,11 @@ def bind_surfaces(
         by_year,
         _ranges(table, present),
         positions if effects else None,
+        link,
     )
     return Surfaces(
         observed,
-        data.variables["site"].values,
+        sites,
         data.variables["maxima"].attrs.get("units"),
         reference,
         blocks,

@@ -24,7 +24,7 @@ _COLLINEAR = 1e-9
 
 
 class OfScale(NamedTuple):
-    """A prior given for the scale itself, where the coefficient is its logarithm."""
+    """A prior given for a positive parameter itself, where the coefficient is its logarithm."""
 
     distribution: Any
 

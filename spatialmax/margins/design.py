@@ -1,7 +1,8 @@
-"""The linear map from coordinates to the surfaces of location, log scale and shape.
+"""The map from coordinates to the surfaces of location, log scale and shape.
 
 The coordinates are those of the three formulas' coefficients, then each effect's values at the
 sites. Terms that vary by site alone or by year alone are never laid out over (year, site).
+The map is linear up to the link, which only `surfaces`, `at_cells` and `linked` apply.
 """
 
 from collections.abc import Iterator, Sequence
@@ -17,6 +18,7 @@ from spatialmax.errors import InputError
 from spatialmax.kernels.simd.lanes import WIDTH
 from spatialmax.margins.coefficients import Coefficients
 from spatialmax.margins.effects.effect import Effect
+from spatialmax.margins.links import from_log_link, log_link_gradient
 
 _CHUNK_VALUES = 1_000_000
 _NUMBERS_A_CELL = 20
@@ -64,6 +66,7 @@ class Design:
     """The rows of ``by_site`` and then those of ``by_year``."""
     dense: dict[int, Floats]
     """(year, padded site, own coordinates and constant), for surfaces that do not separate."""
+    log_link: bool = False
 
     @classmethod
     def of(
@@ -72,6 +75,7 @@ class Design:
         blocks: Sequence[Coefficients],
         effects: Sequence[Effect],
         shape: tuple[int, int],
+        log_link: bool = False,
     ) -> "Design":
         years, sites = shape
         padded = -(-sites // WIDTH) * WIDTH
@@ -95,7 +99,7 @@ class Design:
             by_site[parameter][:sites, places] = site_part @ affine
             by_year[parameter][:, places] = year_part @ affine
         separable = np.vstack([*by_site, *by_year])
-        return cls(years, sites, spans, effects, np.asfortranarray(separable), dense)
+        return cls(years, sites, spans, effects, np.asfortranarray(separable), dense, log_link)
 
     @property
     def coefficients(self) -> int:
@@ -136,8 +140,28 @@ class Design:
             gradient[effect.span] = effect.unit * parts.by_site[effect.parameter].flat[: self.sites]
         return gradient
 
+    def linked(self, parts: Parts) -> Parts:
+        """The parts of location, log scale and shape themselves."""
+        if not self.log_link:
+            return parts
+        cells = parts.by_site[:, None] + parts.by_year[..., None, None]
+        cells = from_log_link(cells + parts.by_cell if self.dense else cells)
+        return Parts(np.zeros_like(parts.by_site), np.zeros_like(parts.by_year), cells)
+
+    def pull_back_linked(self, by_cell: Floats, linked: Parts) -> Floats:
+        """The adjoint of `parts` and a log link together, given the gradient for each cell."""
+        by_cell = log_link_gradient(by_cell, linked.by_cell[0])
+        flat, parts = self.zeros()
+        parts.by_site[:], parts.by_year[:] = by_cell.sum(axis=1), by_cell.sum(axis=(2, 3))
+        return self.pull_back(flat, parts._replace(by_cell=by_cell))
+
     def surfaces(self, parts: Parts, years: slice) -> Floats:
         """Location, log scale and shape over (parameter, year, site)."""
+        values = self.formula_values(parts, years)
+        return from_log_link(values) if self.log_link else values
+
+    def formula_values(self, parts: Parts, years: slice) -> Floats:
+        """The three formulas over (parameter, year, site), before the link."""
         values = parts.by_site.reshape(3, 1, -1) + parts.by_year[:, years, None]
         if self.dense:
             values += parts.by_cell[:, years].reshape(values.shape)
@@ -148,10 +172,10 @@ class Design:
         values = parts.by_site.reshape(3, -1)[:, sites] + parts.by_year[:, years]
         if self.dense:
             values += parts.by_cell.reshape(3, self.years, -1)[:, years, sites]
-        return values
+        return from_log_link(values) if self.log_link else values
 
     def cell_gradients(self, slopes: Floats, years: Integers, sites: Integers) -> Floats:
-        """From derivatives over (parameter, cell) to derivatives over (cell, coordinate)."""
+        """From derivatives over (formula, cell) to derivatives over (cell, coordinate)."""
         gradients = np.zeros((len(sites), self.size))
         for parameter, span in enumerate(self.spans):
             gradients[:, span] = slopes[parameter, :, None] * self.rows(parameter, years, sites)

@@ -14,6 +14,7 @@ from numpy.polynomial import polynomial
 from spatialmax.arrays import Floats
 from spatialmax.kernels.gev import SERIES, SERIES_RADIUS
 from spatialmax.margins.design import Design
+from spatialmax.margins.links import log_link_gradient, log_link_hessian
 
 _SERIES = np.array([np.pad(polynomial.polyder(SERIES, n), (0, n)) for n in range(3)])
 _DEEPEST_GUMBEL = -200.0
@@ -99,6 +100,12 @@ def log_probability(values: Floats, surfaces: Floats, sign: float, step: float) 
     return Expansion(np.log(-np.expm1(-gap)) - extreme.value, change - extreme.gradient, hessian)
 
 
+def through_log_link(cells: Expansion, location: Floats) -> Expansion:
+    hessian = log_link_hessian(cells.hessian, location)
+    hessian[0, 0] += location * cells.gradient[0]
+    return Expansion(cells.value, log_link_gradient(cells.gradient, location), hessian)
+
+
 @dataclass(frozen=True)
 class IndependenceLikelihood:
     design: Design
@@ -130,6 +137,8 @@ class IndependenceLikelihood:
                 cells = log_density(values, surfaces, self.sign)
             else:
                 cells = log_probability(values, surfaces, self.sign, self.rounding)
+            if self.design.log_link:
+                cells = through_log_link(cells, surfaces[0])
         if surfaces[2].min() < _LOWEST_SHAPE:
             shortfall = np.maximum(_LOWEST_SHAPE - surfaces[2], 0.0)
             cells.value[:] -= 0.5 * _STIFFNESS * shortfall**2
@@ -142,7 +151,7 @@ class IndependenceLikelihood:
 
 
 def assemble(design: Design, chunks: Iterable[tuple[slice, Expansion]]) -> Information | None:
-    """Carry derivatives for each cell's (μ, log σ, ξ) to the coordinates; None if not finite."""
+    """Carry derivatives for each cell's three formulas to the coordinates; None if not finite."""
     value, scores, matrix = 0.0, [], np.zeros((design.size,) * 2)
     for years, cells in chunks:
         value += float(cells.value.sum())

@@ -73,7 +73,7 @@ def least_squares_start(
     present = ~np.isnan(bulk)
 
     def surface(parameter: int) -> Floats:
-        return design.surfaces(design.parts(start), slice(None))[parameter]
+        return design.formula_values(design.parts(start), slice(None))[parameter]
 
     def towards(parameter: int, change: Floats | float) -> Floats:
         return design.nearest_step(parameter, change, present, free)

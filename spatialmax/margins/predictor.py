@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from spatialmax import stored_names
 from spatialmax.arrays import Floats
 from spatialmax.errors import InputError, SpatialmaxWarning
 from spatialmax.margins.effects.effect import HYPERPARAMETERS
@@ -31,6 +32,7 @@ class Predictor:
     """Each numeric covariate's least and greatest value in the fit."""
     stations: Floats | None
     """Their positions, if there is an effect."""
+    link: str = "identity"
 
     def predict(
         self,
@@ -92,11 +94,14 @@ class Predictor:
 
     def _parameters(self, surfaces: list[Floats], shape: tuple[int, int] | None) -> GEVParameters:
         surfaces[1] = np.exp(surfaces[1])
+        if self.link == "log":
+            surfaces[0] = np.exp(surfaces[0])
+            surfaces[1] = surfaces[0] * surfaces[1]
         location, scale, tail = (np.broadcast_to(each, shape or each.shape) for each in surfaces)
         return GEVParameters(location, scale, tail, self.minima)
 
     def to_json(self) -> dict[str, Any]:
-        return vars(self) | {
+        return stored_names.stored(stored_names.PREDICTOR, self) | {
             "columns": [columns.to_json() for columns in self.columns],
             "stations": None if self.stations is None else self.stations.tolist(),
         }
@@ -105,7 +110,9 @@ class Predictor:
     def from_json(cls, stored: Mapping[str, Any]) -> "Predictor":
         columns = tuple(Columns.from_json(each) for each in stored["columns"])
         stations = None if stored["stations"] is None else np.array(stored["stations"], float)
-        return cls(**{**stored, "columns": columns, "stations": stations})
+        entries = stored_names.restored(stored_names.PREDICTOR, stored)
+        entries |= {"columns": columns, "stations": stations}
+        return cls(**entries)
 
 
 def _by_sample(draws: xr.DataArray) -> Floats:

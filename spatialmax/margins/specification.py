@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -17,6 +17,7 @@ from spatialmax.margins.formulas.expressions import NUMBER
 from spatialmax.margins.formulas.formula import parse_formula
 from spatialmax.margins.frechet import FrechetSurfaces
 from spatialmax.margins.gev import PARAMETERS
+from spatialmax.margins.links import LINKS
 from spatialmax.margins.surfaces import Surfaces
 from spatialmax.parameters import (
     Setting,
@@ -26,6 +27,7 @@ from spatialmax.parameters import (
     setting_from_json,
     setting_to_json,
 )
+from spatialmax.stored_names import GEV_SETTINGS
 
 _ARGUMENTS = ("location", "scale", "shape")
 _FIXED_RANGES = {
@@ -43,24 +45,36 @@ class GEV:
 
     Parameters
     ----------
-    location, scale, shape : a formula such as ``"lon + lat + cr(year, df=3) + field()"``, where
-        ``"1"`` is a constant to be estimated and that of the scale is for its logarithm; or a
-        number, which fixes the parameter; or a frozen ``scipy.stats`` distribution, the prior of a
-        constant. A number or distribution is for the scale itself.
-    priors : numbers, distributions or `SpikeAndSlab` by the names in a fit's summary, such as
+    location, scale, shape : str, float or frozen scipy.stats distribution, default "1"
+        A formula such as ``"lon + lat + cr(year, df=3) + field()"``, where ``"1"`` is a constant
+        to be estimated and the scale's formula is for its logarithm. A number fixes the parameter,
+        and a distribution is the prior of a constant; neither is for a logarithm.
+    priors : dict, optional
+        Numbers, distributions or `SpikeAndSlab` by the names in a fit's summary, such as
         ``"location_coef[year]"`` or ``"location_field_range"``, in the data's units.
+    link : {"identity", "log"}, default "identity"
+        With ``"log"`` the location's formula is for log(location) and the scale's for
+        log(scale / location), so the two grow in proportion, as is usual for rain and floods. A
+        number or distribution for ``scale`` is then for scale / location.
 
-    >>> GEV("lon + lat + year", scale="lat", shape=0)
+    Examples
+    --------
+    >>> sm.GEV("lon + lat + year", scale="lat", shape=0)
     GEV(location='lon + lat + year', scale='lat', shape=0)
+    >>> sm.GEV("year", link="log")
+    GEV(location='year', scale='1', shape='1', link='log')
     """
 
-    location: Setting = "1"
-    scale: Setting = "1"
-    shape: Setting = "1"
+    location: str | Setting = "1"
+    scale: str | Setting = "1"
+    shape: str | Setting = "1"
     _: KW_ONLY
-    priors: Any = None
+    priors: Mapping[str, Setting] | None = None
+    link: Literal["identity", "log"] = "identity"
 
     def __post_init__(self) -> None:
+        if not isinstance(self.link, str) or self.link not in LINKS:
+            raise InputError(f"link must be 'identity' or 'log', not {self.link!r}.")
         if not isinstance(self.priors, Mapping | None):
             raise InputError("priors must be a dict such as {'location_coef[year]': norm(0, 1)}.")
         priors = dict(self.priors or {})
@@ -76,42 +90,60 @@ class GEV:
                 object.__setattr__(self, name, "1")
             setting = getattr(self, name)
             _require_valid(name, setting)
+            if name == "location" and self.link == "log":
+                _require_positive_location(setting)
             if not isinstance(setting, str) and f"{parameter}_coef[Intercept]" in priors:
                 raise InputError(f"The {name} is set twice, once in priors=: keep one.")
 
     def bind(self, data: xr.Dataset, positions: Floats | None, minima: bool = False) -> Surfaces:
         """Check the margins against canonical maxima, whose sites are at ``positions`` (km)."""
-        formulas, priors = [], dict(self.priors)
+        formulas, priors = [], dict(self.priors or {})
         for name, parameter in zip(_ARGUMENTS, PARAMETERS, strict=True):
             setting = getattr(self, name)
             formulas.append(setting if isinstance(setting, str) else "1")
             if not isinstance(setting, str):
-                if name == "scale":
+                if name == "scale" or (name == "location" and self.link == "log"):
                     setting = math.log(setting) if is_fixed(setting) else OfScale(setting)
                 priors[f"{parameter}_coef[Intercept]"] = setting
-        return bind_surfaces(formulas, priors, data, positions, minima)
+        return bind_surfaces(formulas, priors, data, positions, minima, self.link)
 
     def to_json(self) -> dict[str, Any]:
-        settings = {name: getattr(self, name) for name in _ARGUMENTS}
+        """The margins as a saved fit holds them."""
+        settings = {key: getattr(self, name) for name, key in GEV_SETTINGS.items()}
         stored = {n: s if isinstance(s, str) else setting_to_json(s) for n, s in settings.items()}
-        priors = {name: setting_to_json(setting) for name, setting in self.priors.items()}
-        return {"name": "gev", **stored, "priors": priors}
+        priors = {name: setting_to_json(setting) for name, setting in (self.priors or {}).items()}
+        # Checkpoints are matched by this text, and the oldest name no link.
+        link = {} if self.link == "identity" else {"link": self.link}
+        return {"name": "gev", **stored, "priors": priors, **link}
 
     def __repr__(self) -> str:
         parts = [f"{name}={_describe(getattr(self, name))}" for name in _ARGUMENTS]
         if self.priors:
             listed = ", ".join(f"{name!r}: {_describe(each)}" for name, each in self.priors.items())
             parts.append(f"priors={{{listed}}}")
+        if self.link != "identity":
+            parts.append(f"link={self.link!r}")
         return f"GEV({', '.join(parts)})"
 
 
 @dataclass(frozen=True)
 class UnitFrechet:
-    """Data that are already on the scale P(Z ≤ z) = exp(−1/z), so only the dependence is fitted."""
+    """Margins for data that are on the unit Fréchet scale already: P(Z ≤ z) = exp(−1/z).
+
+    Only the dependence is fitted.
+
+    Examples
+    --------
+    >>> z = sm.Logistic(0.5, 3).simulate(200, seed=1)
+    >>> estimate = sm.fit_pairwise(z, sm.Logistic(), sm.UnitFrechet())
+    >>> list(estimate.estimates)
+    ['theta']
+    """
 
     def bind(
         self, data: xr.Dataset, positions: Floats | None, minima: bool = False
     ) -> FrechetSurfaces:
+        """Check that canonical maxima can be unit Fréchet."""
         if minima:
             raise InputError("Minima cannot be unit Fréchet: fit them with GEV() margins.")
         observed = np.array(data.variables["maxima"].values, dtype=float, order="C")
@@ -124,6 +156,7 @@ class UnitFrechet:
         return FrechetSurfaces(observed)
 
     def to_json(self) -> dict[str, Any]:
+        """The margins as a saved fit holds them."""
         return {"name": "unit-frechet"}
 
 
@@ -134,7 +167,13 @@ def margins_from_json(stored: Mapping[str, Any]) -> GEV | UnitFrechet:
     if stored["name"] != "gev":
         raise InputError(f"The margins '{stored['name']}' are not known: upgrade spatialmax.")
     priors = {name: setting_from_json(each) for name, each in stored["priors"].items()}
-    return GEV(*(setting_from_json(stored[name]) for name in _ARGUMENTS), priors=priors)
+    settings = {name: setting_from_json(stored[key]) for name, key in GEV_SETTINGS.items()}
+    return GEV(**settings, priors=priors, link=stored.get("link", "identity"))
+
+
+def _require_positive_location(setting: Setting) -> None:
+    if isinstance(setting, SpikeAndSlab) or (is_fixed(setting) and setting <= 0):
+        raise InputError(f'With link="log" the location is above 0, not {_describe(setting)}.')
 
 
 def _is_setting(setting: Setting) -> bool:

@@ -13,7 +13,7 @@ from spatialmax.errors import InputError
 from spatialmax.kernels import gev as kernels
 from spatialmax.kernels.simd.lanes import WIDTH
 from spatialmax.margins.coefficients import Coefficients
-from spatialmax.margins.design import Design
+from spatialmax.margins.design import Design, Parts
 from spatialmax.margins.effects.effect import HYPERPARAMETERS, Effect
 from spatialmax.margins.gev import PARAMETERS
 from spatialmax.margins.likelihood import IndependenceLikelihood
@@ -37,9 +37,14 @@ class Transformed(NamedTuple):
     design: Design
     slopes: Floats
     stretch: Floats | float
+    linked: Parts
 
     def pull_back(self, x_gradient: Floats) -> Floats:
         """The gradient of F(x) + Σ log Jacobian for the position, given ∂F/∂x."""
+        if self.design.log_link:
+            parts = Parts(*map(np.zeros_like, self.linked))
+            kernels.pull_back(self.slopes, np.ascontiguousarray(x_gradient), *parts)
+            return self.stretch * self.design.pull_back_linked(parts.by_cell, self.linked)
         flat, parts = self.design.zeros()
         kernels.pull_back(self.slopes, np.ascontiguousarray(x_gradient), *parts)
         return self.stretch * self.design.pull_back(flat, parts)
@@ -92,7 +97,7 @@ class Surfaces:
         ``weights`` over (year, site) multiply the values' log Jacobians.
         """
         coordinates, stretch = self.prior.coordinates(position)
-        parts = self.design.parts(coordinates)
+        parts = self.design.linked(self.design.parts(coordinates))
         slopes = np.empty((self.design.years, 6, *parts.by_site.shape[1:]))
         x, log_jacobian, regular = kernels.to_gumbel(
             self.observed if observed is None else np.ascontiguousarray(observed),
@@ -101,14 +106,17 @@ class Surfaces:
             _NO_WEIGHTS if weights is None else np.ascontiguousarray(weights, dtype=float),
             slopes,
         )
-        return Transformed(x, log_jacobian, self.design, slopes, stretch) if regular else None
+        if not regular:
+            return None
+        return Transformed(x, log_jacobian, self.design, slopes, stretch, parts)
 
     def to_gumbel(self, position: Floats, observed: Floats) -> Floats:
         """x = log z, which is ±inf outside the support."""
         return self.gumbel_at(self.prior.coordinates(position)[0], observed)
 
     def gumbel_at(self, coordinates: Floats, observed: Floats) -> Floats:
-        parts, observed = self.design.parts(coordinates), np.ascontiguousarray(observed)
+        parts = self.design.linked(self.design.parts(coordinates))
+        observed = np.ascontiguousarray(observed)
         return kernels.to_gumbel(observed, self.sign, *parts, _NO_WEIGHTS, _NO_SLOPES)[0]
 
     def log_prior(self, position: Floats) -> tuple[float, Floats]:
@@ -152,7 +160,8 @@ class Surfaces:
 
     def _require_regular(self, coordinates: Floats) -> None:
         """Tied values make the likelihood unbounded, in either of two directions."""
-        _, log_scales, shapes = self.design.surfaces(self.design.parts(coordinates), slice(None))
+        parts = self.design.parts(coordinates)
+        _, log_scales, shapes = self.design.formula_values(parts, slice(None))
         if self.blocks[2].size and shapes[~np.isnan(self.observed)].max() > _LARGEST_SHAPE:
             raise InputError(
                 f"The fitted shape runs off beyond {_LARGEST_SHAPE:g}, as it does when many values "
@@ -208,4 +217,5 @@ class Surfaces:
         }
 
     def _units(self, effect: Effect) -> dict[str, str]:
-        return {"units": self.units} if self.units and effect.parameter == 0 else {}
+        has_units = effect.parameter == 0 and not self.design.log_link
+        return {"units": self.units} if self.units and has_units else {}

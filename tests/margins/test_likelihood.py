@@ -12,8 +12,10 @@ DATA = stations(sites=4, years=15)
 
 @pytest.mark.parametrize("minima", [False, True])
 @pytest.mark.parametrize("rounding", [None, 1.5])
-def test_value_scores_and_information(rounding, minima):
-    surfaces = bind(sm.GEV("x * year + field()", "warmth + field()", "y"), DATA, minima)
+@pytest.mark.parametrize("link", ["identity", "log"])
+def test_value_scores_and_information(link, rounding, minima):
+    margins = sm.GEV("x * year + field()", "warmth + field()", "y", link=link)
+    surfaces = bind(margins, DATA, minima)
     likelihood, point, sign = surfaces.likelihood(rounding), 0.9 * surfaces.initial(), surfaces.sign
 
     def yearly(point):

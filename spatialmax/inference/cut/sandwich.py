@@ -15,6 +15,7 @@ from scipy import linalg
 from spatialmax.arrays import Floats, Integers
 from spatialmax.margins.gev import GEVParameters
 from spatialmax.margins.likelihood import Expansion, IndependenceLikelihood, assemble, log_density
+from spatialmax.margins.links import log_link_gradient, log_link_hessian
 from spatialmax.margins.mode import Mode
 
 # Leaving a year out in full overshoots where it holds the value nearest the end point.
@@ -122,9 +123,13 @@ def _rank_shifts(
     def chunks() -> Iterator[tuple[slice, Expansion]]:
         for years in design.chunks():
             factors = np.ones((3, *present[years].shape)) * present[years]
-            factors[0] *= likelihood.sign * np.exp(-design.surfaces(parts, years)[1])
+            location, log_scale, _ = design.surfaces(parts, years)
+            factors[0] *= likelihood.sign * np.exp(-log_scale)
             gradient = factors * scores[:, kind_of_site, ranks[years]]
             hessian = -factors[:, None] * factors * informations[:, :, None, kind_of_site]
+            if design.log_link:
+                gradient = log_link_gradient(gradient, location)
+                hessian = log_link_hessian(hessian, location)
             yield years, Expansion(factors[1], gradient, hessian)
 
     typical = assemble(design, chunks())

@@ -11,6 +11,7 @@ from scipy import optimize
 from spatialmax.arrays import Floats, Integers
 from spatialmax.margins.design import Parts
 from spatialmax.margins.gev import GEVParameters
+from spatialmax.margins.links import log_link_gradient
 from spatialmax.margins.surfaces import Surfaces
 
 _SURPRISE, _LOWEST = 4.0, -3.0
@@ -72,6 +73,8 @@ class Support:
         bound = GEVParameters(0.0, 1.0, shape).from_gumbel(x)
         moved = GEVParameters(0.0, 1.0, shape + _SHAPE_DIFFERENCE).from_gumbel(x)
         slopes = side * np.array([-rate, -reduced, (bound - moved) / _SHAPE_DIFFERENCE])
+        if design.log_link:
+            slopes = log_link_gradient(slopes, location)
         excess = side * (reduced - bound)
         worst = np.argsort(-excess)[:_MOST_BOUNDS]
         return excess[worst], design.cell_gradients(slopes[:, worst], years[worst], sites[worst])
