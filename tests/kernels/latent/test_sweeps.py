@@ -1,0 +1,111 @@
+"""The sweep against a twin that takes the same random numbers in the same order."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+from scipy import special
+
+from spatialmax.dependence.likelihoods import functions as extremal
+from spatialmax.kernels.latent import sweeps
+from spatialmax.kernels.latent.noncentred import Scratch
+from spatialmax.kernels.simd.lanes import WIDTH
+from tests.kernels.forms import KINDS, random_data, random_form
+from tests.kernels.twins import below, by_node, given_site, hazard
+
+SITES = WIDTH + 3
+
+
+def twin_offer(slots, present, alone, weights, lone, uniforms, gibbs):
+    """The next owner among the year's functions, and whether a new one is tried first."""
+    rivals = np.where(np.equal(slots, present), 0.0, weights[slots])
+    others, own = rivals.sum(), weights[present]
+    tries = not alone and uniforms[1] * (others + own + gibbs * lone) < lone
+    if not others:
+        return present, tries
+    chosen = np.searchsorted(rivals.cumsum(), uniforms[0] * others, side="right")
+    uniform = (uniforms[0] * others - rivals[:chosen].sum()) / rivals[chosen]
+    if alone:
+        changes = uniforms[1] * (lone + gibbs * others) < others
+    else:
+        changes = uniform * (others - (not gibbs) * rivals[chosen] + own) < others
+    return slots[chosen] if changes else present, tries
+
+
+def twin_newcomer(matrix, df, site, others, bound, draft, rng):
+    """A fresh function through the site, and its radius; None if it breaks a bound."""
+    if draft.used[0] + draft.values.size > len(draft.normals):
+        draft.normals[: draft.used[0]], draft.used[0] = rng.standard_normal(draft.used[0]), 0
+    radius = bound[site] / np.sqrt(2 * rng.standard_gamma((df + 1) / 2)) if df else 1.0
+    offset, slope, covariance = given_site(matrix, df, site, others)
+    deviation = np.linalg.cholesky(covariance) @ draft.normals[draft.used[0] :][: len(others)]
+    function = bound.copy()
+    function[others] = offset + slope * bound[site] + radius * deviation
+    broken = np.flatnonzero(function[others] > bound[others])
+    draft.used[0] += broken[0] + 1 if len(broken) else draft.values.size
+    return None if len(broken) else (function, radius)
+
+
+def twin(matrix, pool, data, model, turn, count, rng):
+    values, used, free = by_node(pool.values), int(pool.tally[0]), []
+    members = [list(row[:size]) for row, size in zip(pool.members, pool.count, strict=True)]
+    for visit in range(count * SITES):
+        site, gibbs = visit % SITES, visit < SITES
+        precision, owners = model.precision[site], pool.owner[site]
+        mean = values[:, site] + (model.linear[site] - values @ precision) / precision[site]
+        sd = pool.radius / np.sqrt(precision[site])
+        t = (data.bounds[pool.year, site] - mean) / sd
+        log_ranks = special.log_ndtr((values[:, site] - mean) / sd) - special.log_ndtr(t)
+        ranks, weights = -np.expm1(np.minimum(log_ranks, -1e-16)), hazard(t) / sd
+        if gibbs:
+            in_lanes = -(-used // WIDTH) * WIDTH
+            ranks[:in_lanes] = rng.random(in_lanes)
+        uniforms, winners = rng.random((len(members), 2)), {}
+        for year in np.flatnonzero(owners >= 0):
+            present, lone = owners[year], data.lone_weights[site, year]
+            winners[year], tries = twin_offer(
+                members[year],
+                present,
+                pool.owned[present] == 1,
+                weights,
+                lone,
+                uniforms[year],
+                gibbs,
+            )
+            others = model.newcomers.neighbours[site].ravel()[: SITES - 1]
+            law = matrix, model.newcomers.df, site, others
+            if tries and (new := twin_newcomer(*law, data.bounds[year], turn.draft, rng)):
+                slot, used = (free.pop(), used) if free else (used, used + 1)
+                values[slot], pool.radius[slot] = new
+                pool.year[slot], ranks[slot], winners[year] = year, rng.random(), slot
+                members[year].append(slot)
+        for year, winner in winners.items():
+            present, owners[year] = owners[year], winner
+            ranks[present] = 1 - ranks[winner]
+            pool.owned[winner] += 1
+            pool.owned[present] -= 1
+            if not pool.owned[present]:
+                members[year][members[year].index(present)] = members[year][-1]
+                members[year].pop()
+                free.append(present)
+        live = np.concatenate(members).astype(int)
+        values[live, site] = mean[live] + sd[live] * below(t[live], ranks[live])
+        values[owners[owners >= 0], site] = data.bounds[owners >= 0, site]
+    pool.values[:] = values.reshape(-1, WIDTH, SITES).transpose(0, 2, 1)
+    for year, slots in enumerate(members):
+        pool.members[year, : len(slots)], pool.count[year] = slots, len(slots)
+
+
+@pytest.mark.parametrize("df", KINDS.values(), ids=KINDS)
+def test_a_gibbs_sweep_and_two_mirrored_ones_match_the_twin(df, monkeypatch):
+    form, x = random_form(df, SITES), random_data(12, SITES, missing=0.1)
+    start = extremal.draw_extremal_functions(form, x, np.random.default_rng(1), sweeps=20)
+
+    def swept():
+        return extremal.sweep(start, form, x, 3, np.random.default_rng(2), Scratch.allocate(SITES))
+
+    found = swept()
+    monkeypatch.setattr(sweeps, "sweep", partial(twin, form.matrix))
+    assert not np.array_equal(found.year, start.year)
+    for actual, expected in zip(found, swept(), strict=True):
+        np.testing.assert_allclose(actual, expected, atol=1e-6)
