@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 # Names load on first use: writing a table should not import every reader.
 _HOMES = {
-    "block_maxima": "blocks",
+    "block_maxima": "blocks.maxima",
     "read_daily": "readers",
     "read_grid": "grids",
     "read_maxima": "readers",

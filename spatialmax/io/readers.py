@@ -21,6 +21,7 @@ from spatialmax.io.tables.positions import as_coordinates, require_positions
 from spatialmax.io.tables.quantities import settle_units
 from spatialmax.io.tables.records import Records, daily_array, own_places, yearly_dataset
 from spatialmax.sites import as_maxima
+from spatialmax.sites.dimensions import Members
 
 Inputs: TypeAlias = TableLike | Iterable[TableLike]
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
@@ -33,6 +34,7 @@ def read_maxima(
     *,
     covariates: Inputs | None = None,
     minima: bool | None = None,
+    members: Members = None,
     **options: Any,
 ) -> xr.Dataset:
     """Read annual maxima from tables (long or wide) or from a NetCDF file.
@@ -67,7 +69,7 @@ def read_maxima(
     if netcdf := _netcdf_files(items):
         if len(netcdf) > 1:
             raise InputError("Maxima come from one NetCDF file: join these with xarray first.")
-        data = read_netcdf_maxima(netcdf[0], **_netcdf_options(options, listed))
+        data = read_netcdf_maxima(netcdf[0], members=members, **_netcdf_options(options, listed))
         data["maxima"].attrs |= settle_units(netcdf[0], data["maxima"].attrs.get("units"), reading)
         if listed is not None:
             data = as_maxima(_placed(data, [], listed))

@@ -4,6 +4,7 @@ import warnings
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from spatialmax.arrays import Booleans, Floats, Integers
@@ -24,6 +25,16 @@ from spatialmax.sites.coordinates import (
     require_on_earth,
     standard_coordinates,
 )
+from spatialmax.sites.dimensions import (
+    Members,
+    is_never_site,
+    member_dimensions,
+    member_labels,
+    merge_yearly_versions,
+    pool_members,
+    spare_dimension,
+    unstack_members,
+)
 from spatialmax.sites.layout import (
     Layout,
     label_variable,
@@ -40,40 +51,74 @@ _MOST_KM = 50_000
 _TOO_MANY_TIES = 8
 
 
-def as_maxima(data: xr.Dataset | xr.DataArray | Floats) -> xr.Dataset:
+def as_maxima(
+    data: xr.Dataset | xr.DataArray | Floats, members: Members = None, *, empty_years: bool = False
+) -> xr.Dataset:
     """Bring maxima at stations or on a grid into the form that every fit works on.
 
-    The result has ``maxima(year, site)`` as floats with NaN where missing, text labels for the
-    sites, and ``lon``, ``lat`` (or ``x``, ``y``), covariates and ``date`` as coordinates. Grid
-    cells become sites; ``grid_cell`` remembers the grid. Sites and years with no value at all
-    are left out with a warning. A plain array is read as (year, site).
+    Grid cells become sites; ``grid_cell`` remembers the grid. Sites and years with no value at
+    all are left out with a warning. The members of an ensemble become further years.
 
+    Parameters
+    ----------
+    data : xarray.Dataset, xarray.DataArray or numpy.ndarray
+        The maxima. A plain array is read as (year, site).
+    members : str or sequence of str, optional
+        The dimension of an ensemble, if its name is not a usual one such as ``member``,
+        ``number``, ``realization`` or ``run``.
+    empty_years : bool
+        Keep the years in which no site has a value, as a censored fit needs.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``maxima(year, site)`` as floats with NaN where missing, text labels for the sites, and
+        ``lon``, ``lat`` (or ``x``, ``y``), covariates and ``date`` as coordinates. With an
+        ensemble, a year's label recurs, and the coordinate ``member`` tells its rows apart.
+
+    Examples
+    --------
     >>> as_maxima(np.array([[31.0, 33.5], [30.2, np.nan]])).maxima.dims
     ('year', 'site')
+    >>> runs = xr.DataArray(np.arange(12.0).reshape(2, 3, 2), dims=("run", "year", "site"))
+    >>> as_maxima(runs).year.values
+    array([0, 0, 1, 1, 2, 2])
     """
-    dataset = without_stacking(_to_dataset(data))
+    dataset = without_stacking(unstack_members(_to_dataset(data), members))
     name = _main_variable(dataset)
+    dataset = merge_yearly_versions(dataset, name)
+    ensemble = member_dimensions(dataset, name, members)
+    if ensemble and dataset[name].ndim == len(ensemble) + 1:
+        dataset = _at_one_site(dataset, name)
     main = dataset.variables[name]
-    time = _time_dimension(dataset, name)
+    time = _time_dimension(dataset, name, ensemble)
     found = find_horizontal(dataset, tuple(dim for dim in main.dims if dim != time))
-    dims = _site_dimensions(dataset, name, time, found)
-    if extra := [dim for dim in main.dims if dim not in (time, *dims)]:
+    ensemble = [dim for dim in ensemble if main.sizes[dim] > 1 and dim != time]
+    dims = _site_dimensions(dataset, name, [time, *ensemble], found)
+    if extra := [dim for dim in main.dims if dim not in (time, *ensemble, *dims)]:
         dataset = dataset.squeeze(extra)
-    years = _years(dataset, time)
+    if (pooled := member_labels(dataset, time, members)) is not None:
+        labels = (time, as_text(dataset[pooled].values), {"long_name": "ensemble member"})
+        dataset = dataset.drop_vars(pooled).assign_coords(member=labels)
+    years = _years(dataset, time, pooled is not None)
     require_size(name, main.size)
     if main.chunks is not None:  # all at once, as maxima and dates share a pass over the days
-        usable = [k for k, v in dataset.variables.items() if set(v.dims) <= {time, *dims}]
+        own = {time, *ensemble, *dims}
+        usable = [key for key, v in dataset.variables.items() if set(v.dims) <= own]
         dataset = dataset.copy()
         dataset.update(computed(dataset[usable], progress=True, delay=2))
     if is_unreported(dataset):
         dataset = report(dataset)
+    if ensemble:
+        dataset, years = pool_members(dataset, time, ensemble, years)
     known = standard_coordinates(dataset, found)
     layout = Layout({dim: dataset.sizes[dim] for dim in dims}, {})
     if layout.is_grid:
         layout = Layout.of(dataset, found, known, dims)
     values = _values(dataset, name, layout, time)
     labels = _labels(dataset, layout)
-    rows, cells = _occupied(values, unmasked(dataset, layout), years, labels, layout.is_grid)
+    wanted = unmasked(dataset, layout)
+    rows, cells = _occupied(values, wanted, years, labels, layout.is_grid, empty_years)
     values, years, labels = values[np.ix_(rows, cells)], years[rows], labels[cells]
     _require_plausible(values, years, labels)
 
@@ -136,11 +181,21 @@ def _main_variable(dataset: xr.Dataset) -> str:
     return widest[0]
 
 
-def _time_dimension(dataset: xr.Dataset, name: str) -> str:
+def _at_one_site(dataset: xr.Dataset, name: str) -> xr.Dataset:
+    """An ensemble of single series, with the dimension ``site`` that it lacks."""
+    placing = list(find_horizontal(dataset, ()).names.values())
+    spread = {key: dataset[key].variable.set_dims(("site", *dataset[key].dims)) for key in placing}
+    values = dataset[name].variable.set_dims((*dataset[name].dims, "site"))
+    label = as_text(np.ravel(dataset["site"].values if "site" in dataset.coords else 0))
+    dataset = dataset.drop_vars([name, "site", *placing], errors="ignore")
+    return dataset.assign({name: values}).assign_coords(spread | {"site": label})
+
+
+def _time_dimension(dataset: xr.Dataset, name: str, ensemble: list[str]) -> str:
     array = dataset[name]
     if (time := find_time_dimension(array)) is not None:
         return time
-    spatial = find_horizontal(dataset, array.dims).dims
+    spatial = (*find_horizontal(dataset, array.dims).dims, *ensemble)
     rest = [str(d) for d in array.dims if d not in spatial and str(d).lower() not in _SITE_NAMES]
     if rest == ["dim_0", "dim_1"] or (len(rest) == 1 and array.ndim > 1):
         return rest[0]
@@ -151,28 +206,35 @@ def _time_dimension(dataset: xr.Dataset, name: str) -> str:
 
 
 def _site_dimensions(
-    dataset: xr.Dataset, name: str, time: str, found: Horizontal
+    dataset: xr.Dataset, name: str, rows: list[str], found: Horizontal
 ) -> tuple[str, ...]:
     main = dataset.variables[name]
-    others = [str(dim) for dim in main.dims if dim != time]
+    others = [str(dim) for dim in main.dims if dim not in rows]
     dims = [dim for dim in others if dim in found.dims]
     if not dims:
-        dims = [dim for dim in others if main.sizes[dim] > 1][:2] or others[:1]
-        dims = [dim for dim in dims if dim.lower() in _SITE_NAMES] or dims
+        possible = [d for d in others if main.sizes[d] == 1 or not is_never_site(dataset, d)]
+        dims = [dim for dim in possible if main.sizes[dim] > 1] or possible[:1]
+        dims = [dim for dim in possible if dim.lower() in _SITE_NAMES][:1] or dims[-2:]
+        if named := [dim for dim in dims if dataset[dim].dtype.kind in "OSUT"]:
+            dims = named[-1:]  # the axes of a grid are numbers
+    if extra := [dim for dim in others if dim not in dims and main.sizes[dim] > 1]:
+        raise spare_dimension(dataset, name, extra[0])
     if not dims:
         raise InputError(f"{name} is a single series: add a dimension with expand_dims('site').")
-    if extra := [dim for dim in others if dim not in dims and main.sizes[dim] > 1]:
-        raise InputError(
-            f"{name} has the dimension {extra[0]} besides years and sites: select one value of "
-            f"it, as in isel({extra[0]}=0)."
-        )
     return tuple(dims)
 
 
-def _years(dataset: xr.Dataset, time: str) -> Floats:
+def _years(dataset: xr.Dataset, time: str, pooled: bool) -> Floats:
     for name in ("year", time, "time"):
-        if name in dataset.variables and dataset.variables[name].dims == (time,):
-            return as_years(dataset.variables[name])
+        if name in dataset.variables and (axis := dataset.variables[name]).dims == (time,):
+            if not pooled:
+                return as_years(axis)
+            rows = pd.MultiIndex.from_arrays([axis.values, dataset["member"].values])
+            if rows.has_duplicates:
+                year, member = rows[rows.duplicated()][0]
+                raise InputError(f"Member {member} has the year {year} twice: keep one of them.")
+            _, first, inverse = np.unique(axis.values, return_index=True, return_inverse=True)
+            return as_years(axis.to_base_variable()[first])[inverse]
     return np.arange(dataset.sizes[time])
 
 
@@ -194,10 +256,10 @@ def _labels(dataset: xr.Dataset, layout: Layout) -> Any:
 
 
 def _occupied(
-    values: Floats, wanted: Booleans, years: Floats, labels: Any, is_grid: bool
+    values: Floats, wanted: Booleans, years: Floats, labels: Any, is_grid: bool, empty_years: bool
 ) -> tuple[Integers, Integers]:
     present = ~np.isnan(values) & wanted
-    rows, cells = present.any(axis=1), present.any(axis=0)
+    rows, cells = present.any(axis=1) | empty_years, present.any(axis=0)
     if not cells.any():
         raise InputError("The data hold no maxima at all: check the variable and any mask.")
     parts = []
@@ -205,7 +267,7 @@ def _occupied(
         stations = f"{empty} of {cells.size} stations ({listing(labels[~cells])})"
         parts.append(f"{empty:,} of {cells.size:,} grid cells" if is_grid else stations)
     if empty := int((~rows).sum()):
-        parts.append(f"{empty} of {rows.size} years ({listing(years[~rows])})")
+        parts.append(f"{empty} of {rows.size} years ({listing(np.unique(years[~rows]))})")
     if parts:
         reason = "having no values" if wanted.all() else "being masked or having no values"
         message = f"Left out for {reason}: {' and '.join(parts)}."

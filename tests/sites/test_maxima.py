@@ -180,7 +180,7 @@ def test_a_value_that_merely_resembles_a_code_is_kept():
         (lambda d: d.assign_coords(lon=("site", [6e5, 7e5, 8e5])), "name projected coordinates"),
         (lambda d: d.assign_coords(lon=("site", ["7E", "8E", "9E"])), "lon holds text"),
         (lambda d: d.rename(maxima="a").assign(b=d.maxima), r"which of the variables \(a, b\)"),
-        (lambda d: d.expand_dims(member=[1, 2]), "dimension member besides"),
+        (lambda d: d.expand_dims(level=[1, 2]), "dimension level besides"),
         (lambda d: d.isel(site=0), "single series"),
         (lambda d: d.to_dataframe(), "from this DataFrame"),
     ],

@@ -9,10 +9,11 @@ from tqdm.auto import tqdm
 
 from spatialmax.arrays import Floats
 from spatialmax.errors import InputError, SpatialmaxWarning
+from spatialmax.io.blocks.naming import describe_maxima
 from spatialmax.io.blocks.seasons import Blocks, Season, Steps, season_months
 from spatialmax.io.blocks.summaries import SUMMARY, summarise
 from spatialmax.io.variables import choose_variable, with_companions
-from spatialmax.sites.cleaning import clean_attributes, clean_variable, is_missing_code, listing
+from spatialmax.sites.cleaning import clean_variable, is_missing_code, listing
 from spatialmax.sites.completeness import computed, is_unreported, report
 from spatialmax.sites.coordinates import bounds_of, find_horizontal, standard_coordinates
 from spatialmax.sites.layout import Layout, without_stacking
@@ -95,7 +96,7 @@ def block_maxima(
     result = _results(summary, kept, steps)
     result["left_out"] = (~complete & (summary["days"] > 0)).sum().astype(np.int32)
     result["left_out"].attrs = {"long_name": "blocks with some values but too few", "units": "1"}
-    result["maxima"].attrs = _maxima_attributes(series, minima)
+    result["maxima"].attrs = describe_maxima(series, steps, blocks, minima)
     result["year"].attrs = {"long_name": f"year of the block ({blocks.describe()})", "units": "1"}
     rule = f"{completeness:g} days" if completeness > 1 else f"{100 * completeness:g} % of the days"
     if completeness_season is not None:
@@ -246,16 +247,6 @@ def _without_codes(peak: Floats, opposite: Floats) -> Floats:
             "missing values as NaN (--missing CODE)."
         )
     return both[0]
-
-
-def _maxima_attributes(series: xr.DataArray, minima: bool) -> dict[str, Any]:
-    attributes = clean_attributes(series.attrs)
-    word = "minimum" if minima else "maximum"
-    quantity = attributes.get("long_name", None if series.name == "value" else series.name)
-    attributes["long_name"] = f"block {word}" + (f" of {quantity}" if quantity else "")
-    attributes["cell_methods"] = f"year: {word}"
-    attributes.pop("extreme", None)
-    return attributes | ({"extreme": word} if minima else {})
 
 
 def _with_coordinates(result: xr.Dataset, series: xr.DataArray) -> xr.Dataset:

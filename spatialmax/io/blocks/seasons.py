@@ -92,6 +92,7 @@ class Steps:
     dates: Any  # datetime64, or text where NumPy lacks the calendar
     calendar: str
     spacing: str  # "sub-daily", "daily", "monthly", "yearly" or "sparse"
+    seconds: int  # from one step to the next, as a rule
 
     @classmethod
     def of(cls, index: Any) -> "Steps":
@@ -115,7 +116,8 @@ class Steps:
             _, which, counts = np.unique(dates, return_inverse=True, return_counts=True)
             usual = round(1 / np.median(gaps)) if spacing == "sub-daily" else 1
             days = 1 / np.maximum(counts[which], usual)
-        return cls(year, month, days, dates, calendar, spacing)
+        seconds = max(1, round(86400 * np.median(gaps))) if spacing == "sub-daily" else 86400
+        return cls(year, month, days, dates, calendar, spacing, seconds)
 
 
 def _spacing(gaps: Floats, months: Integers) -> str:

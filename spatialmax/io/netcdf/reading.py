@@ -30,6 +30,7 @@ from spatialmax.io.variables import choose_variable, with_companions, with_eleva
 from spatialmax.sites import as_maxima
 from spatialmax.sites.cleaning import as_text, clean_variable
 from spatialmax.sites.coordinates import find_horizontal, is_grid_mapping, standard_coordinates
+from spatialmax.sites.dimensions import Members, is_never_site, member_dimensions
 from spatialmax.sites.layout import label_variable, require_distinct_labels
 from spatialmax.sites.maxima import require_size
 from spatialmax.sites.times import find_time_dimension, holds_dates
@@ -75,7 +76,9 @@ def _read_series(path: FilePath, reading: Reading) -> xr.DataArray:
         return _as_stations(array, Path(path).stem)
 
 
-def read_netcdf_maxima(path: FilePath, variable: str | None = None, **options: Any) -> xr.Dataset:
+def read_netcdf_maxima(
+    path: FilePath, variable: str | None = None, members: Members = None, **options: Any
+) -> xr.Dataset:
     """A file of yearly extremes as canonical maxima; its other variables become covariates."""
     with opened(path, Reading.of(**options)) as file:
         dataset, name = _select(file, variable)
@@ -89,7 +92,7 @@ def read_netcdf_maxima(path: FilePath, variable: str | None = None, **options: A
             dataset = dataset.assign_coords(date=occurrence_dates(dataset.variables["date"]))
         if main.ndim == 1:
             dataset = _one_station(dataset, "maxima", Path(path).stem)
-        return as_maxima(dataset)
+        return as_maxima(dataset, members)
 
 
 def _select(dataset: xr.Dataset, variable: str | None) -> tuple[xr.Dataset, str]:
@@ -133,14 +136,20 @@ def _as_stations(array: xr.DataArray, label: str) -> xr.DataArray:
     """Give stations the dimension ``site`` with text labels, and the usual coordinate names."""
     time, name = find_time_dimension(array), str(array.name)
     found = find_horizontal(array.to_dataset(), tuple(dim for dim in array.dims if dim != time))
-    others = [dim for dim in array.dims if dim != time]
+    dataset = array.to_dataset()
+    # Members and levels stay what they are, with or without coordinates beside them.
+    apart = member_dimensions(dataset, name)
+    apart += [str(d) for d in array.dims if d not in found.dims and is_never_site(dataset, str(d))]
+    array = array.squeeze([dim for dim in apart if array.sizes[dim] == 1 and dim != time])
+    apart = [dim for dim in dict.fromkeys(apart) if dim in array.dims and dim != time]
+    others = [dim for dim in array.dims if dim not in (time, *apart)]
     if found.dims or len(others) > 1:
         array = array.squeeze([d for d in others if array.sizes[d] == 1 and d not in found.dims])
-    if array.ndim > 2:
+    if array.ndim > len(apart) + 2:
         return array
-    if array.ndim == 1:
+    if array.ndim == len(apart) + 1:
         array = _one_station(array.to_dataset(), name, label)[name]
-    (dim,) = (str(dim) for dim in array.dims if dim != time)
+    (dim,) = (str(dim) for dim in array.dims if dim not in (time, *apart))
     dataset = array.to_dataset()
     source = label_variable(dataset, dim)
     numbers = np.arange(array.sizes[dim]) if array.sizes[dim] > 1 else [label]
@@ -150,7 +159,7 @@ def _as_stations(array: xr.DataArray, label: str) -> xr.DataArray:
     array = array.drop_vars([*found.names.values(), found.mapping, source, "site"], errors="ignore")
     array = array.assign_coords(known).rename({} if dim == "site" else {dim: "site"})
     cleaned = {k: clean_variable(c.variable) for k, c in array.coords.items() if k != time}
-    return array.assign_coords(cleaned | {"site": labels}).transpose(time, "site")
+    return array.assign_coords(cleaned | {"site": labels}).transpose(time, *apart, "site")
 
 
 def _require_yearly(dataset: xr.Dataset, name: str) -> None:
