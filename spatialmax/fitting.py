@@ -2,20 +2,23 @@
 
 import os
 from collections.abc import Sequence
-from typing import Any
+from typing import Literal
 
+import xarray as xr
+
+from spatialmax.arrays import Floats
 from spatialmax.dependence import Model
-from spatialmax.inference.problem import prepare
+from spatialmax.inference.problem import prepare, require_rounding
 from spatialmax.inference.running.sampling import sample
 from spatialmax.inference.settings import Settings, dependence_sites_for
 from spatialmax.margins import GEV, UnitFrechet
+from spatialmax.margins.marking import Bounds, marked_maxima
 from spatialmax.results.fit import Fit, concluded
 from spatialmax.results.record import FitRecord
-from spatialmax.sites import as_maxima
 
 
 def fit(
-    data: Any,
+    data: xr.Dataset | xr.DataArray | Floats,
     dependence: Model,
     margins: GEV | UnitFrechet | None = None,
     *,
@@ -26,10 +29,13 @@ def fit(
     warmup: int | None = None,
     minima: bool | None = None,
     rounding: float | None = None,
-    dependence_sites: int | Sequence[Any] | None = None,
+    censor: Bounds | None = None,
+    zeros: Literal["dry"] | None = None,
+    members: str | None = None,
+    dependence_sites: int | Sequence[str | int] | None = None,
     atoms: int | None = None,
     workers: int | None = None,
-    scheduler: Any = None,
+    scheduler: object = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool = True,
     check: bool = True,
@@ -41,29 +47,72 @@ def fit(
 
     Parameters
     ----------
-    data : maxima over years and stations or grid cells, NaN where missing.
-    dependence : a model such as ``BrownResnick(Power())``.
-    margins : ``GEV(...)`` or ``UnitFrechet()``; by default one GEV for all sites.
-    method : "joint" fits everything together. "cut" fits the margins first, so that a
-        dependence model that is not quite right cannot bend them.
-    draws : for each chain; by default as many as bring R-hat to 1.01 and the effective sample
-        sizes to 400.
-    seed : the same seed gives the same draws, whatever the workers. ``Fit.info`` records it.
-    warmup : iterations for each chain that tune the sampler and are not kept.
-    minima : whether the data are minima; by default what the data say.
-    rounding : the step to which the data were recorded; each value is then an interval.
-    dependence_sites : for a cut fit, how many sites, or which, the dependence is fitted on.
-    atoms : how many spectral atoms give V, a power of two; by default chosen from its error.
-    workers : how many processes run the chains; by default one for each core.
-    scheduler : the address of a Dask scheduler, or a client, on which to run the chains.
-    checkpoint : a file to which the run is saved as it goes, and from which it resumes.
-    check : whether to run `Fit.check` at once, and warn if it fails.
+    data : xarray.Dataset, xarray.DataArray or array
+        Maxima over years and stations or grid cells, NaN where missing.
+    dependence : Model
+        A model such as ``BrownResnick(Power())``.
+    margins : GEV or UnitFrechet, optional
+        By default one GEV for all sites.
+    method : {"joint", "cut"}, default "joint"
+        "joint" fits everything together. "cut" fits the margins first, so that a dependence model
+        that is not quite right cannot bend them.
+    chains : int, default 4
+        How many independent chains are run.
+    draws : int, optional
+        For each chain; by default as many as bring R-hat to 1.01 and the effective sample sizes
+        to 400.
+    seed : int, optional
+        The same seed gives the same draws, whatever the workers. ``Fit.info`` records it.
+    warmup : int, optional
+        Iterations for each chain that tune the sampler and are not kept.
+    minima : bool, optional
+        Whether the data are minima; by default what the data say.
+    rounding : float, optional
+        The step to which the data were recorded; each value is then an interval.
+    censor : float, str, xarray.DataArray, pandas.Series or pandas.DataFrame, optional
+        A value at or below this bound (for minima, at or above it) counts only as that. Give a
+        number, the name of a variable of the data, or bounds by year, by site or by both, with NaN
+        for none. If a bound holds only for some years and nothing milder was recorded, as with
+        historic floods, the gaps of those years are years in which it was not passed. Bounds that
+        a reader found in the file are used unless this is False.
+    zeros : {"dry"}, optional
+        With "dry", a 0 is a year without an event. The GEV then describes the other years, and
+        each site's ``dry_probability`` enters every level, period and simulation.
+    members : str, optional
+        The dimension of an ensemble, whose members are pooled as further independent years. Usual
+        names such as ``member`` and ``realization`` are found without it.
+    dependence_sites : int or sequence of labels, optional
+        For a cut fit, how many sites, or which, the dependence is fitted on.
+    atoms : int, optional
+        How many spectral atoms give V, a power of two; by default chosen from its error.
+    workers : int, optional
+        How many processes run the chains; by default one for each core.
+    scheduler : str or distributed.Client, optional
+        The address of a Dask scheduler, or a client, on which to run the chains.
+    checkpoint : path, optional
+        A file to which the run is saved as it goes, and from which it resumes.
+    progress : bool, default True
+        Whether to show a progress bar.
+    check : bool, default True
+        Whether to run `Fit.check` at once, and warn if it fails.
 
-    >>> margins = sm.GEV(location="lon + lat + year")  # doctest: +SKIP
-    >>> sm.fit(data, sm.BrownResnick(sm.Power()), margins, seed=1).summary()  # doctest: +SKIP
+    Returns
+    -------
+    Fit
+        The draws, with the data and the model.
+
+    Examples
+    --------
+    These chains are far too short to use: leave their length to the sampler.
+
+    >>> short = dict(chains=1, warmup=20, draws=10, workers=1, progress=False, check=False)
+    >>> result = sm.fit(data, sm.Logistic(), sm.GEV("elevation + year"), seed=1, **short)
+    >>> list(result.posterior)
+    ['theta', 'location_coef', 'log_scale_coef', 'shape_coef']
     """
     settings = Settings(method, chains, draws, warmup, seed, atoms)
-    data = as_maxima(data)
+    require_rounding(rounding)
+    data = marked_maxima(data, censor, zeros, members, minima, rounding)
     problem = prepare(
         data,
         dependence,

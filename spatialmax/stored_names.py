@@ -28,6 +28,7 @@ PREDICTOR = {
     "ranges": "ranges",
     "stations": "stations",
     "link": "link",
+    "dry": "dry",
 }
 GEV_SETTINGS = {"location": "location", "scale": "scale", "shape": "shape"}
 
@@ -63,6 +64,9 @@ TUNING = {
     "tilt_x_gradient": "tilt_x_gradient",
     "inner_steps": "inner_steps",
     "force_noise": "force_noise",
+    "site_precision": "site_precision",
+    "depth_slopes": "depth_slopes",
+    "depth_steps": "depth_steps",
 }
 CHAIN = {
     "position": "position",

@@ -27,6 +27,13 @@ from spatialmax.cli.sampling import Outputs, saving_options
 @click.option("--minima", is_flag=True, help="The values are minima, such as coldest nights.")
 @click.option("--rounding", type=float, metavar="STEP", help="The step of the recorded values.")
 @click.option(
+    "--censor",
+    metavar="NUMBER|NAME",
+    help="A value at or below this counts only as that. NAME is a covariate that holds bounds.",
+)
+@click.option("--zeros", type=click.Choice(["dry"]), help="dry: a 0 is a year without an event.")
+@click.option("--members", metavar="NAME", help="The dimension of an ensemble, to be pooled.")
+@click.option(
     "--dependence-sites",
     metavar="N|A,B,...",
     help="For a cut fit: on how many sites, or which, the dependence is fitted.",
@@ -47,6 +54,7 @@ def command(
     summary: Path | None,
     checkpoint: Path | None,
     minima: bool,
+    censor: str | None,
     dependence_sites: str | None,
     quiet: bool,
     reading: dict[str, Any],
@@ -62,9 +70,19 @@ def command(
     from spatialmax.fitting import fit
     from spatialmax.io import read_maxima
 
+    if given["members"] is not None:
+        reading["members"] = given["members"]
     data = read_maxima(file, stations, covariates=covariates, minima=minima or None, **reading)
     given |= {"dependence_sites": _sites(dependence_sites), "progress": not quiet}
+    given["censor"] = _bounds(censor)
     outputs.run(lambda **running: fit(data, dependence, margins, **given, **running))
+
+
+def _bounds(text: str | None) -> float | str | None:
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        return text
 
 
 def _sites(text: str | None) -> int | list[str] | None:

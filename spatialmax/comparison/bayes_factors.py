@@ -6,18 +6,20 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
+import xarray as xr
 from scipy import stats
 
 from spatialmax import fitting
-from spatialmax.dependence import Independence
+from spatialmax.arrays import Floats
+from spatialmax.dependence import Independence, Model
 from spatialmax.errors import InputError, SpatialmaxWarning
 from spatialmax.inference.diagnostics import bulk_ess, flatten
-from spatialmax.inference.problem import prepare, require_model
+from spatialmax.inference.problem import prepare, require_model, require_rounding
 from spatialmax.margins import GEV
 from spatialmax.margins.formulas.formula import parse_formula, term_label
-from spatialmax.parameters import SpikeAndSlab, is_fixed
+from spatialmax.margins.marking import marked_maxima
+from spatialmax.parameters import Setting, SpikeAndSlab, is_fixed
 from spatialmax.results.fit import Fit
-from spatialmax.sites import as_maxima
 
 _COEFFICIENTS = {"location": "location_coef", "scale": "log_scale_coef", "shape": "shape_coef"}
 # The default slab's sd, for one sd of the covariate; that of the location is in GEV scales.
@@ -34,15 +36,33 @@ class BayesFactor:
 
     Attributes
     ----------
-    value : the factor; above 1 it favours the term. If ``bound`` is set, it is that bound.
-    bound : "lower" if no draw was zero, "upper" if every draw was, else None.
-    standard_error : the Monte Carlo error of the value; NaN for a bound.
-    interval : the 95 % Monte Carlo interval of the value; one-sided for a bound.
-    probability : the share of the draws in which the term is present.
-    switches : how often the chains moved between the two models.
-    caution : why the factor should not be trusted, or None.
-    coefficient, prior : the coefficient's name in the summary, and its `SpikeAndSlab`.
-    fit : the draws, which average over both models.
+    value : float
+        The factor; above 1 it favours the term. If ``bound`` is set, it is that bound.
+    bound : {"lower", "upper"} or None
+        "lower" if no draw was zero, and "upper" if every draw was.
+    standard_error : float
+        The Monte Carlo error of the value; NaN for a bound.
+    interval : tuple of float
+        The 95 % Monte Carlo interval of the value; one-sided for a bound.
+    probability : float
+        The share of the draws in which the term is present.
+    switches : int
+        How often the chains moved between the two models.
+    caution : str or None
+        Why the factor should not be trusted.
+    coefficient : str
+        The coefficient's name in the summary.
+    prior : SpikeAndSlab
+        The coefficient's prior.
+    fit : Fit
+        The draws, which average over both models.
+
+    Examples
+    --------
+    >>> short = dict(chains=1, warmup=10, draws=30, workers=1, progress=False, check=False)
+    >>> found = sm.bayes_factor(data, sm.Independence(), method="cut", seed=1, **short)
+    >>> found.interval[0] <= found.value <= found.interval[1]
+    True
     """
 
     value: float
@@ -82,13 +102,13 @@ class BayesFactor:
 
 
 def bayes_factor(
-    data: Any,
-    dependence: Any = None,
+    data: xr.Dataset | xr.DataArray | Floats | Fit,
+    dependence: Model | None = None,
     margins: GEV | None = None,
     *,
     term: str = "year",
     parameter: str = "location",
-    slab: Any = None,
+    slab: Setting = None,
     **options: Any,
 ) -> BayesFactor:
     """Weigh the evidence for a term of the margins; by default, for a trend in the location.
@@ -98,17 +118,39 @@ def bayes_factor(
 
     Parameters
     ----------
-    data, dependence, margins : as for `fit`; the term is added to the formula if need be. Or give
-        only a `Fit` in which the coefficient had a `SpikeAndSlab` prior.
-    term : one term with one coefficient; "1" with the shape asks whether the margins are Gumbel.
-    parameter : "location", "scale" or "shape": whose formula holds the term.
-    slab : a frozen ``scipy.stats`` distribution of the coefficient, in the data's units. The factor
-        depends on it. By default it is normal, and one sd of the covariate typically moves the
-        location by half the GEV scale, the log scale by 0.25 or the shape by 0.1.
-    options : for `fit`, such as ``seed`` and ``draws``. With ``method="cut"`` the factor
-        comes from the margins alone, in a normal approximation that allows for any dependence.
+    data : xarray.Dataset, xarray.DataArray, array or Fit
+        As for `fit`. Or a `Fit` in which the coefficient had a `SpikeAndSlab` prior, with no other
+        argument than ``term`` and ``parameter``.
+    dependence : Model
+        As for `fit`.
+    margins : GEV, optional
+        As for `fit`; the term is added to the formula if need be.
+    term : str, default "year"
+        One term with one coefficient; "1" with the shape asks whether the margins are Gumbel.
+    parameter : {"location", "scale", "shape"}, default "location"
+        Whose formula holds the term.
+    slab : frozen scipy.stats distribution, optional
+        Of the coefficient, in the data's units. The factor depends on it. By default it is normal,
+        and one sd of the covariate typically moves the location by half the GEV scale, the log
+        scale by 0.25 or the shape by 0.1.
+    **options
+        For `fit`, such as ``seed`` and ``draws``. With ``method="cut"`` the factor comes from the
+        margins alone, in a normal approximation that allows for any dependence.
 
-    >>> sm.bayes_factor(data, sm.BrownResnick(), sm.GEV("lon + lat"), seed=1)  # doctest: +SKIP
+    Returns
+    -------
+    BayesFactor
+        The factor, its Monte Carlo error, and the fit behind it.
+
+    Examples
+    --------
+    These chains are far too short to use: leave their length to the sampler.
+
+    >>> short = dict(chains=1, warmup=10, draws=30, workers=1, progress=False, check=False)
+    >>> margins = sm.GEV("elevation")
+    >>> found = sm.bayes_factor(data, sm.Independence(), margins, method="cut", seed=1, **short)
+    >>> found.coefficient
+    'location_coef[year]'
     """
     if parameter not in _COEFFICIENTS:
         raise InputError(f"parameter must be 'location', 'scale' or 'shape', not {parameter!r}.")
@@ -125,10 +167,15 @@ def bayes_factor(
         return _from_fit(data, parameter, label)
     margins = GEV() if margins is None else margins
     require_model(dependence, margins)
+    assert dependence is not None
     if not isinstance(margins, GEV):
         raise InputError("Unit Fréchet margins have no terms to test: use GEV(...).")
-    data = as_maxima(data)
-    margins = _with_spike(data, margins, parameter, term, label, slab)
+    require_rounding(options.get("rounding"))
+    censor, zeros, members = (options.pop(name, None) for name in ("censor", "zeros", "members"))
+    data = marked_maxima(
+        data, censor, zeros, members, options.get("minima"), options.get("rounding")
+    )
+    margins = _with_spike(data, margins, parameter, term, label, slab, options.get("minima"))
     return _from_fit(fitting.fit(data, dependence, margins, **options), parameter, label)
 
 
@@ -145,7 +192,9 @@ def _given_prior(margins: Any, parameter: str, label: str) -> Any:
     return priors.get(_name(parameter, label).replace(" ", ""))
 
 
-def _with_spike(data: Any, margins: GEV, parameter: str, term: str, label: str, slab: Any) -> GEV:
+def _with_spike(
+    data: Any, margins: GEV, parameter: str, term: str, label: str, slab: Any, minima: bool | None
+) -> GEV:
     """The margins with the term in its formula, and a spike-and-slab prior on its coefficient."""
     name, formula = _name(parameter, label), getattr(margins, parameter)
     given = _given_prior(margins, parameter, label)
@@ -159,7 +208,7 @@ def _with_spike(data: Any, margins: GEV, parameter: str, term: str, label: str, 
         formula = f"{formula} + {term}"
     changed: dict[str, Any] = {parameter: formula}
     margins = replace(margins, **changed)
-    surfaces = prepare(data, Independence(), margins).surfaces
+    surfaces = prepare(data, Independence(), margins, minima=minima).surfaces
     if name not in surfaces.column_sds:
         raise InputError(
             f"'{label}' is not a single coefficient of the {parameter}: test a plain covariate, "

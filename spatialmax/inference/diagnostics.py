@@ -8,6 +8,7 @@ import xarray as xr
 from arviz_stats.base import array_stats
 
 from spatialmax.arrays import Floats
+from spatialmax.margins.dry_years import DRY_PROBABILITY
 
 R_HAT_LIMIT = 1.01
 ESS_LIMIT = 400
@@ -42,7 +43,8 @@ def _diagnose(draws: Floats) -> tuple[float, float, float]:
 
 def convergence(posterior: xr.Dataset) -> pd.DataFrame:
     """A row a scalar: ``r_hat``, ``ess_bulk`` and ``ess_tail``; NaN for a constant."""
-    scalars = flatten(posterior)
+    # These draws are independent, and among many sites one would miss a limit by chance.
+    scalars = flatten(posterior.drop_vars(DRY_PROBABILITY, errors="ignore"))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # a chain stuck on a spike has no variance
         rows = [_diagnose(draws) for draws in scalars.values()]

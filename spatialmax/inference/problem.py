@@ -13,6 +13,8 @@ from spatialmax.arrays import Floats, Integers
 from spatialmax.dependence import Model, SiteModel
 from spatialmax.errors import InputError
 from spatialmax.margins import GEV, UnitFrechet
+from spatialmax.margins.marking import holds_minima
+from spatialmax.margins.warming import with_gmst
 from spatialmax.parameters import is_fixed
 from spatialmax.sites import Frame, as_maxima, choose_subset
 
@@ -47,12 +49,12 @@ def prepare(
     """Refuse what cannot be fitted, before any long work."""
     require_model(dependence, margins)
     data = as_maxima(data)
+    if isinstance(margins, GEV):
+        data = with_gmst(data, margins.covariates)
     frame = Frame.of(data)
     positions = None if frame is None else frame.positions(data)
-    if minima is None:
-        minima = data["maxima"].attrs.get("extreme") == "minimum"
-    if rounding is not None and not (is_fixed(rounding) and 0 < rounding < math.inf):
-        raise InputError(f"rounding is the recording step, a positive number, not {rounding!r}.")
+    minima = holds_minima(data, minima)
+    require_rounding(rounding)
     labels = [str(label) for label in data["site"].values]
     sites = _choose_sites(dependence_sites, labels, positions, data["maxima"].count("year").values)
     model = dependence_at(dependence, data, positions, sites)
@@ -69,6 +71,11 @@ def dependence_at(
     """The model at these of the data's sites."""
     labels = [str(label) for label in data["site"].values[sites]]
     return dependence.bind(len(sites), None if positions is None else positions[sites], labels)
+
+
+def require_rounding(rounding: float | None) -> None:
+    if rounding is not None and not (is_fixed(rounding) and 0 < rounding < math.inf):
+        raise InputError(f"rounding is the recording step, a positive number, not {rounding!r}.")
 
 
 def require_model(dependence: Any, margins: Any) -> None:

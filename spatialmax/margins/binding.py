@@ -10,6 +10,7 @@ import xarray as xr
 
 from spatialmax.arrays import Booleans, Floats
 from spatialmax.errors import InputError
+from spatialmax.margins.censoring import Censoring
 from spatialmax.margins.coefficients import Coefficients
 from spatialmax.margins.design import Design, triangle_of
 from spatialmax.margins.effects.effect import HYPERPARAMETERS, Effect
@@ -37,9 +38,12 @@ def bind_surfaces(
     observed = np.array(data.variables["maxima"].values, dtype=float, order="C")
     present, log_link = ~np.isnan(observed), link == "log"
     sites = data.variables["site"].values
-    reference = (
-        Reference.of_logarithms(observed, list(sites)) if log_link else Reference.of(observed)
-    )
+    exact, censoring = observed, Censoring.of(data)
+    if censoring is not None:
+        observed[censoring.dry] = np.nan
+        exact = np.where(censoring.censored, np.nan, observed)
+    dry = censoring is not None and censoring.dry_years is not None
+    reference = Reference.of_logarithms(exact, list(sites)) if log_link else Reference.of(exact)
     learnt = tuple(Columns.learn(text, data, present) for text in formulas)
     table = covariates_of(data, (name for each in learnt for name in each.formula.covariates))
     scalings = (
@@ -78,14 +82,18 @@ def bind_surfaces(
 
     design = Design.of(columns, blocks, effects, (len(observed), observed.shape[1]), log_link)
     by_year = [name for name in table if "year" in data.variables[name].dims]
+    by_site = [name for name in table if name not in by_year]
+    if dry and positions is None and "site" not in by_site:
+        by_site.append("site")  # with no coordinates, only its label finds a station's chance
     predictor = Predictor(
         learnt,
         minima,
-        [name for name in table if name not in by_year],
+        by_site,
         by_year,
         _ranges(table, present),
-        positions if effects else None,
+        positions if effects or dry else None,
         link,
+        dry,
     )
     return Surfaces(
         observed,
@@ -96,6 +104,7 @@ def bind_surfaces(
         design,
         CoordinatePrior(blocks, design),
         predictor,
+        censoring,
     )
 
 

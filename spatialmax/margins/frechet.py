@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from spatialmax.arrays import Floats
+from spatialmax.margins.censoring import Censoring
 
 
 class Logarithms(NamedTuple):
@@ -21,6 +22,7 @@ class Logarithms(NamedTuple):
 @dataclass(frozen=True)
 class FrechetSurfaces:
     observed: Floats
+    censoring: Censoring | None = None
     size: int = 0
     effects: tuple[()] = ()
     spikes: tuple[()] = ()

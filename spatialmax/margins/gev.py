@@ -21,6 +21,7 @@ class GEVParameters:
     With ``dry``, the chance of a year without an event, P(Y ≤ y) = dry + (1 − dry)·G(y) for y ≥ 0.
     The methods are for that whole law, and the dry years are the lowest on the Gumbel scale.
 
+    >>> from spatialmax.margins.gev import GEVParameters
     >>> float(GEVParameters(30.0, 2.0, 0.0, False).return_level(100).round(1))
     39.2
     >>> GEVParameters(30.0, 2.0, 0.0, dry=0.6).return_level([2, 100]).round(1).tolist()

@@ -1,7 +1,7 @@
 """The independence likelihood of the surfaces, with its first two derivatives.
 
 A value has log density −log σ − (1 + ξ)x − exp(−x), with x as in `spatialmax.kernels.gev`. A
-rounded value has the log probability of its interval.
+rounded value has the log probability of its interval, and a censored one that up to its bound.
 """
 
 from collections.abc import Iterable, Iterator
@@ -13,13 +13,14 @@ from numpy.polynomial import polynomial
 
 from spatialmax.arrays import Floats
 from spatialmax.kernels.gev import SERIES, SERIES_RADIUS
+from spatialmax.margins.censoring import Censoring
 from spatialmax.margins.design import Design
 from spatialmax.margins.links import log_link_gradient, log_link_hessian
 
 _SERIES = np.array([np.pad(polynomial.polyder(SERIES, n), (0, n)) for n in range(3)])
 _DEEPEST_GUMBEL = -200.0
 # The likelihood has no maximum once the shape is below −1, so a penalty holds it off.
-_LOWEST_SHAPE, _STIFFNESS = -0.8, 50.0
+LOWEST_SHAPE, _STIFFNESS = -0.8, 50.0
 
 
 class Expansion(NamedTuple):
@@ -84,14 +85,26 @@ def log_density(values: Floats, surfaces: Floats, sign: float) -> Expansion:
     return Expansion(value, gradient, hessian)
 
 
+def _rate(values: Floats, surfaces: Floats, sign: float) -> Expansion:
+    """exp(−x)."""
+    x, slopes, bends = _gumbel(values, surfaces, sign)
+    rate = np.exp(-np.maximum(x, _DEEPEST_GUMBEL))
+    return Expansion(rate, -rate * slopes, rate * (_outer(slopes) - bends))
+
+
+def log_censored(bounds: Floats, surfaces: Floats, sign: float, dry: Floats | float) -> Expansion:
+    """log(dry + (1 − dry)·exp(−u)), with u = exp(−x) at the bound."""
+    rate = _rate(bounds, surfaces, sign)
+    wet = np.log1p(-dry) - rate.value
+    value = np.logaddexp(np.log(dry), wet)
+    share = np.exp(wet - value)
+    hessian = share * (1 - share) * _outer(rate.gradient) - share * rate.hessian
+    return Expansion(value, -share * rate.gradient, hessian)
+
+
 def log_probability(values: Floats, surfaces: Floats, sign: float, step: float) -> Expansion:
     """log(exp(−u₁) − exp(−u₀)), with u = exp(−x) at the interval's mild and extreme ends."""
-    ends = []
-    for side in (-0.5, 0.5):
-        x, slopes, bends = _gumbel(values + side * sign * step, surfaces, sign)
-        rate = np.exp(-np.maximum(x, _DEEPEST_GUMBEL))
-        ends.append(Expansion(rate, -rate * slopes, rate * (_outer(slopes) - bends)))
-    mild, extreme = ends
+    mild, extreme = (_rate(values + side * sign * step, surfaces, sign) for side in (-0.5, 0.5))
     gap = mild.value - extreme.value
     odds = 1 / np.expm1(gap)
     change = odds * (mild.gradient - extreme.gradient)
@@ -112,6 +125,14 @@ class IndependenceLikelihood:
     observed: Floats
     sign: float
     rounding: float | None = None
+    censoring: Censoring | None = None
+
+    @property
+    def years(self) -> int:
+        """How many have a value that is neither censored nor dry."""
+        if self.censoring is None:
+            return len(self.observed)
+        return int((~np.isnan(self.observed) & ~self.censoring.censored).any(axis=1).sum())
 
     def information(self, coordinates: Floats) -> Information | None:
         """None if some value is impossible."""
@@ -129,18 +150,30 @@ class IndependenceLikelihood:
     def _chunks(self, coordinates: Floats) -> Iterator[tuple[slice, Expansion]]:
         parts = self.design.parts(coordinates)
         for years in self.design.chunks():
-            yield years, self._cells(self.observed[years], self.design.surfaces(parts, years))
+            yield years, self._cells(years, self.design.surfaces(parts, years))
 
-    def _cells(self, values: Floats, surfaces: Floats) -> Expansion:
+    def _censor(self, cells: Expansion, years: slice, surfaces: Floats) -> None:
+        assert self.censoring is not None
+        censored, chance = self.censoring.censored[years], self.censoring.dry_chance
+        bounds = self.observed[years][censored] + self.sign * (self.rounding or 0.0) / 2
+        dry = 0.0 if chance is None else chance[np.nonzero(censored)[1]]
+        found = log_censored(bounds, surfaces[:, censored], self.sign, dry)
+        for array, part in zip(cells, found, strict=True):
+            array[..., censored] = part
+
+    def _cells(self, years: slice, surfaces: Floats) -> Expansion:
+        values = self.observed[years]
         with np.errstate(all="ignore"):
             if self.rounding is None:
                 cells = log_density(values, surfaces, self.sign)
             else:
                 cells = log_probability(values, surfaces, self.sign, self.rounding)
+            if self.censoring is not None:
+                self._censor(cells, years, surfaces)
             if self.design.log_link:
                 cells = through_log_link(cells, surfaces[0])
-        if surfaces[2].min() < _LOWEST_SHAPE:
-            shortfall = np.maximum(_LOWEST_SHAPE - surfaces[2], 0.0)
+        if surfaces[2].min() < LOWEST_SHAPE:
+            shortfall = np.maximum(LOWEST_SHAPE - surfaces[2], 0.0)
             cells.value[:] -= 0.5 * _STIFFNESS * shortfall**2
             cells.gradient[2] += _STIFFNESS * shortfall
             cells.hessian[2, 2] -= _STIFFNESS * (shortfall > 0)

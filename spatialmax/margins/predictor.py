@@ -12,6 +12,7 @@ import xarray as xr
 from spatialmax import stored_names
 from spatialmax.arrays import Floats
 from spatialmax.errors import InputError, SpatialmaxWarning
+from spatialmax.margins.dry_years import DRY_PROBABILITY, between_stations
 from spatialmax.margins.effects.effect import HYPERPARAMETERS
 from spatialmax.margins.effects.kriging import EffectDraws, krige
 from spatialmax.margins.formulas.columns import Columns, as_covariate, covariates_of
@@ -31,8 +32,10 @@ class Predictor:
     ranges: dict[str, list[float]]
     """Each numeric covariate's least and greatest value in the fit."""
     stations: Floats | None
-    """Their positions, if there is an effect."""
+    """Their positions, if there is an effect or a dry year."""
     link: str = "identity"
+    dry: bool = False
+    """Whether the draws hold each station's chance of a dry year."""
 
     def predict(
         self,
@@ -60,7 +63,22 @@ class Predictor:
                 effect = EffectDraws(*(_by_sample(draws[name]) for name in names))
                 values = values + krige(effect, self.stations, positions, rng, joint=joint)
             surfaces.append(values)
-        return self._parameters(surfaces, (draws.sizes["sample"], len(table)))
+        dry = self._dry_chances(draws, table, positions) if self.dry else None
+        return self._parameters(surfaces, (draws.sizes["sample"], len(table)), dry)
+
+    def _dry_chances(
+        self, draws: xr.Dataset, table: pd.DataFrame, positions: Floats | None
+    ) -> Floats:
+        chances = _by_sample(draws[DRY_PROBABILITY])
+        if self.stations is not None and positions is not None:
+            return between_stations(chances, self.stations, positions)
+        stations = draws.indexes["site"].get_indexer(pd.Index(table["site"].astype(str)))
+        if (stations < 0).any():
+            raise InputError(
+                "Without coordinates, the chance of a dry year is known only at the fitted "
+                "stations: ask for those."
+            )
+        return chances[:, stations]
 
     def at_data(self, draws: xr.Dataset, data: xr.Dataset) -> GEVParameters:
         """The parameters of the fitted data, broadcastable to (sample, year, site)."""
@@ -71,7 +89,8 @@ class Predictor:
             if columns.formula.has_field:
                 values = values + _by_sample(draws[f"{parameter}_field"])[:, None]
             surfaces.append(values)
-        return self._parameters(surfaces, None)
+        dry = _by_sample(draws[DRY_PROBABILITY])[:, None] if self.dry else None
+        return self._parameters(surfaces, None, dry)
 
     def warn_outside(self, table: pd.DataFrame) -> None:
         """Warn, once, of every covariate that leaves the range seen in the fit."""
@@ -92,13 +111,15 @@ class Predictor:
             message = f"These results are extrapolated, so trust them less: {'; '.join(notes)}."
             warnings.warn(message, SpatialmaxWarning, stacklevel=2)
 
-    def _parameters(self, surfaces: list[Floats], shape: tuple[int, int] | None) -> GEVParameters:
+    def _parameters(
+        self, surfaces: list[Floats], shape: tuple[int, int] | None, dry: Floats | None
+    ) -> GEVParameters:
         surfaces[1] = np.exp(surfaces[1])
         if self.link == "log":
             surfaces[0] = np.exp(surfaces[0])
             surfaces[1] = surfaces[0] * surfaces[1]
         location, scale, tail = (np.broadcast_to(each, shape or each.shape) for each in surfaces)
-        return GEVParameters(location, scale, tail, self.minima)
+        return GEVParameters(location, scale, tail, self.minima, dry)
 
     def to_json(self) -> dict[str, Any]:
         return stored_names.stored(stored_names.PREDICTOR, self) | {

@@ -12,6 +12,7 @@ import xarray as xr
 from spatialmax.arrays import Floats
 from spatialmax.errors import InputError
 from spatialmax.margins.binding import bind_surfaces
+from spatialmax.margins.censoring import Censoring
 from spatialmax.margins.coefficients import OfScale
 from spatialmax.margins.formulas.expressions import NUMBER
 from spatialmax.margins.formulas.formula import parse_formula
@@ -95,6 +96,14 @@ class GEV:
             if not isinstance(setting, str) and f"{parameter}_coef[Intercept]" in priors:
                 raise InputError(f"The {name} is set twice, once in priors=: keep one.")
 
+    @property
+    def covariates(self) -> list[str]:
+        """The names that the formulas use."""
+        formulas = [
+            each for each in (self.location, self.scale, self.shape) if isinstance(each, str)
+        ]
+        return list(dict.fromkeys(n for text in formulas for n in parse_formula(text).covariates))
+
     def bind(self, data: xr.Dataset, positions: Floats | None, minima: bool = False) -> Surfaces:
         """Check the margins against canonical maxima, whose sites are at ``positions`` (km)."""
         formulas, priors = [], dict(self.priors or {})
@@ -147,13 +156,16 @@ class UnitFrechet:
         if minima:
             raise InputError("Minima cannot be unit Fréchet: fit them with GEV() margins.")
         observed = np.array(data.variables["maxima"].values, dtype=float, order="C")
+        censoring = Censoring.of(data)
+        if censoring is not None and censoring.dry.any():
+            raise InputError('Unit Fréchet data have no dry years: use GEV() with zeros="dry".')
         if (observed <= 0).any():
             year, site = np.argwhere(observed <= 0)[0]
             raise InputError(
                 f"Station {data['site'].values[site]} has {observed[year, site]:g} in "
                 f"{data['year'].values[year]}, but unit Fréchet values are positive: use GEV()."
             )
-        return FrechetSurfaces(observed)
+        return FrechetSurfaces(observed, censoring)
 
     def to_json(self) -> dict[str, Any]:
         """The margins as a saved fit holds them."""

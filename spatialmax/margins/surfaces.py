@@ -12,6 +12,7 @@ from spatialmax.arrays import Floats
 from spatialmax.errors import InputError
 from spatialmax.kernels import gev as kernels
 from spatialmax.kernels.simd.lanes import WIDTH
+from spatialmax.margins.censoring import Censoring
 from spatialmax.margins.coefficients import Coefficients
 from spatialmax.margins.design import Design, Parts
 from spatialmax.margins.effects.effect import HYPERPARAMETERS, Effect
@@ -55,6 +56,7 @@ class Surfaces:
     """A position is a vector of unconstrained reals, free of the data's units."""
 
     observed: Floats
+    """A censored value is its bound, and a dry year is NaN."""
     labels: Any
     """Of the sites."""
     units: str | None
@@ -63,6 +65,7 @@ class Surfaces:
     design: Design
     prior: CoordinatePrior
     predictor: Predictor
+    censoring: Censoring | None = None
 
     @property
     def size(self) -> int:
@@ -128,7 +131,9 @@ class Surfaces:
         return self.prior.position(self.mode.coordinates)
 
     def likelihood(self, rounding: float | None = None) -> IndependenceLikelihood:
-        return IndependenceLikelihood(self.design, self.observed, self.sign, rounding)
+        return IndependenceLikelihood(
+            self.design, self.observed, self.sign, rounding, self.censoring
+        )
 
     @cached_property
     def mode(self) -> Mode:
@@ -165,15 +170,15 @@ class Surfaces:
         if self.blocks[2].size and shapes[~np.isnan(self.observed)].max() > _LARGEST_SHAPE:
             raise InputError(
                 f"The fitted shape runs off beyond {_LARGEST_SHAPE:g}, as it does when many values "
-                "are equal (years with a maximum of 0, say), which no GEV describes: leave out "
-                "the stations with such values."
+                'are equal, which no GEV describes: pass zeros="dry" (--zeros dry) if they are '
+                "years with a maximum of 0, or censor= (--censor) if they are a detection limit."
             )
         least = np.where(np.isnan(self.observed), np.inf, log_scales).min(axis=0)
         if least.min() < np.log(_LEAST_SCALE * self.reference.scale):
             raise InputError(
                 f"The fitted scale shrinks to nothing at station {self.labels[least.argmin()]}, "
                 "where the values are too few or too alike for these formulas: use fewer terms, "
-                "or leave the station out."
+                'leave the station out, or pass zeros="dry" or censor= if many values are equal.'
             )
 
     def variables(self, positions: Floats, hypers: Floats) -> dict[str, xr.DataArray]:

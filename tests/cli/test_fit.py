@@ -93,6 +93,7 @@ def test_fixed_values_and_priors_reach_the_model():
     assert (fit.rounding, fit.info["atoms"]) == (0.1, 512)
 
 
+@pytest.mark.slow
 def test_minima_covariates_and_a_choice_of_dependence_sites():
     pd.DataFrame({"year": range(1981, 2021), "gmst": np.arange(40) / 40}).to_csv(
         "g.csv", index=False
@@ -198,6 +199,7 @@ def test_a_failed_write_keeps_the_earlier_fit_and_the_new_draws(monkeypatch):
     assert sm.open_fit("fit.nc").posterior.sizes["draw"] == 10
 
 
+@pytest.mark.slow
 def test_extending_equals_asking_for_more():
     run(SHORT)
     run("extend fit.nc --draws 5 --workers 1 --quiet")

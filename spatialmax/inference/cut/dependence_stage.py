@@ -14,9 +14,11 @@ from spatialmax.arrays import Floats, Integers
 from spatialmax.inference.diagnostics import bulk_ess
 from spatialmax.inference.mcmc.chain import ChainState, Job, Record, record_draws
 from spatialmax.inference.mcmc.hamiltonian import Outcome
+from spatialmax.inference.mcmc.latent_values import LatentMargins
 from spatialmax.inference.mcmc.pace import Pace
 from spatialmax.inference.mcmc.target import HeldMargins
 from spatialmax.inference.tuning.adaptation import Tuning
+from spatialmax.margins.gev import rate_with_dry
 
 # This leaves exp(−3) of the last draw in the next, which narrows an interval by at most 5 %.
 _DECAYS_PER_DRAW = 3.0
@@ -38,10 +40,18 @@ class CutMargins:
         if self.rounding is None:
             return HeldMargins(self._gumbel(position, 0.0)), None
         one, other = (self._gumbel(position, side * self.rounding) for side in (-0.5, 0.5))
+        if (censoring := self.surfaces.censoring) is not None:
+            bounds, hidden = np.maximum(one, other), censoring.hidden[:, self.sites]
+            one, other = np.where(hidden, bounds, one), np.where(hidden, bounds, other)
         return HeldMargins((one + other) / 2), np.abs(one - other)
 
     def _gumbel(self, position: Floats, shift: float) -> Floats:
         x = self.surfaces.to_gumbel(position, self.surfaces.observed + shift)[:, self.sites]
+        censoring = self.surfaces.censoring
+        if censoring is not None and censoring.dry_chance is not None:
+            x = np.where(censoring.dry[:, self.sites], -np.inf, x)
+            x = np.clip(x, *_GUMBEL_RANGE)
+            x = -np.log(rate_with_dry(x, censoring.dry_chance[self.sites]))
         # An interval may reach past the GEV's end point.
         return np.ascontiguousarray(np.clip(x, *_GUMBEL_RANGE))
 
@@ -80,7 +90,9 @@ def draw(
     def next_draw() -> tuple[dict[str, Any], Integers]:
         position, hypers = margins.bootstrap.draw(chain.rng)
         held, widths = margins.held(position)
-        chain.retarget(replace(chain.target, surfaces=held, rounding=widths))
+        latent = isinstance(job.surfaces, LatentMargins)
+        surfaces = replace(job.surfaces, inner=held) if latent else held
+        chain.retarget(replace(chain.target, surfaces=surfaces, rounding=widths))
         rates, divergences = zip(*(chain.iterate() for _ in range(tuning.inner_steps)), strict=True)
         row, labels = chain.observe(Outcome(float(np.mean(rates)), divergences[-1]))
         return row | {"position": np.append(row["position"], position), "hypers": hypers}, labels

@@ -47,7 +47,7 @@ class MarginBootstrap:
             hypers = proposal.mean.reshape(-1, 3)
             mode = surfaces.find_mode(likelihood, hypers)
         self._mode, self.centre = mode.coordinates, surfaces.prior.position(mode.coordinates)
-        self._df = max(surfaces.design.years / _YEARS_A_DEGREE_OF_FREEDOM, _FEWEST_DEGREES)
+        self._df = max(likelihood.years / _YEARS_A_DEGREE_OF_FREEDOM, _FEWEST_DEGREES)
         self._support = Support(surfaces, rounding, mode.coordinates)
 
         defaults = surfaces.prior.default_penalty()
@@ -78,14 +78,15 @@ class MarginBootstrap:
         """Refuse, or warn of, data whose years cannot show how uncertain the margins are."""
         if not self.surfaces.size:
             return
-        design = self.surfaces.design
-        if design.years < _FEWEST_YEARS:
+        design, years = self.surfaces.design, self.surfaces.likelihood().years
+        which = " with an exact value" if years < design.years else ""
+        if years < _FEWEST_YEARS:
             raise InputError(
                 f"A cut fit measures its uncertainty between years and needs at least "
-                f'{_FEWEST_YEARS}, not {design.years}: use method="joint".'
+                f'{_FEWEST_YEARS}{which}, not {years}: use method="joint".'
             )
-        if design.years < _FEWEST_TESTED_YEARS:
-            fault = f"there are only {design.years}"
+        if years < _FEWEST_TESTED_YEARS:
+            fault = f"there are only {years}{which}"
         elif max(design.year_leverage(parameter) for parameter in range(3)) > _LARGEST_LEVERAGE:
             fault = "a term of the formulas rests on one or two of them"
         else:

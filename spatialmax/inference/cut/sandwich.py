@@ -13,6 +13,7 @@ import numpy as np
 from scipy import linalg
 
 from spatialmax.arrays import Floats, Integers
+from spatialmax.margins.censoring import Censoring
 from spatialmax.margins.gev import GEVParameters
 from spatialmax.margins.likelihood import Expansion, IndependenceLikelihood, assemble, log_density
 from spatialmax.margins.links import log_link_gradient, log_link_hessian
@@ -41,17 +42,17 @@ def year_effects(
     """``x`` is the data on the Gumbel scale; ``curvature`` includes the ``prior`` precision."""
     design, present = likelihood.design, ~np.isnan(x)
     means = [design.mean_row(parameter, present) for parameter in range(3)]
-    ranks = _ranks(x)
-    ranked = _rank_shifts(likelihood, mode.coordinates, ranks, prior, 0.0)
+    ranks, hidden_ranks = _completed_ranks(x, likelihood.censoring)
+    ranked = _rank_shifts(likelihood, mode.coordinates, ranks, hidden_ranks, prior, 0.0)
     variances = [float(np.sum((ranked @ mean) ** 2)) for mean in means]
     # Maximum likelihood underestimates log scale and shape by about twice their variances.
     everything = np.ones(design.size, dtype=bool)
     bias = sum(design.nearest_step(n, 2 * variances[n], present, everything) for n in (1, 2))
     # The upper end of an interval lies at a larger shape, where the data would say less.
     lift = min(_SHAPE_SDS * np.sqrt(variances[2]), _LARGEST_LIFT)
-    ranked = _rank_shifts(likelihood, mode.coordinates, ranks, prior, lift)
+    ranked = _rank_shifts(likelihood, mode.coordinates, ranks, hidden_ranks, prior, lift)
     shifts = np.vstack([ranked, _jackknife_shifts(likelihood, mode, curvature)])
-    weight = (1 + _SMALL_SAMPLE_YEARS / design.years) / 2
+    weight = (1 + _SMALL_SAMPLE_YEARS / likelihood.years) / 2
     return YearEffects(np.sqrt(weight) * shifts, np.asarray(bias))
 
 
@@ -65,6 +66,18 @@ def _jackknife_shifts(likelihood: IndependenceLikelihood, mode: Mode, curvature:
                 shift[:] = linalg.lapack.dpotrs(factor, shift)[0]
                 break
     return shifts - shifts.mean(axis=0)
+
+
+def _completed_ranks(x: Floats, censoring: Censoring | None) -> tuple[Integers, Integers | None]:
+    """The ranks, were the censored values known; and how many values lie below each bound."""
+    if censoring is None or not censoring.censored.any():
+        return _ranks(x), None
+    with np.errstate(over="ignore", divide="ignore"):
+        below = -np.log(np.exp(-x) + np.random.default_rng(0).standard_exponential(x.shape))
+    completed = np.where(censoring.censored, below, x)
+    pairs = zip(np.sort(completed, axis=0).T, x.T, strict=True)
+    counts = [np.searchsorted(ordered, bounds, "right") for ordered, bounds in pairs]
+    return _ranks(completed), np.clip(np.transpose(counts), 1, len(x))
 
 
 def _ranks(x: Floats) -> Integers:
@@ -102,6 +115,7 @@ def _rank_shifts(
     likelihood: IndependenceLikelihood,
     coordinates: Floats,
     ranks: Integers,
+    hidden_ranks: Integers | None,
     prior: Floats,
     lift: float,
 ) -> Floats:
@@ -120,13 +134,31 @@ def _rank_shifts(
             own = _rank_scores(int(count), shape, informations[..., kind])
             scores[:, kind, : int(count)] = own
 
+    censoring, under_bounds = likelihood.censoring, np.empty(0)
+    if censoring is not None and hidden_ranks is not None:
+        # A censored value's score is the mean score below its bound. Years with a bound carry less
+        # information, which their own scores measure.
+        means = scores.cumsum(axis=2) / np.arange(1, design.years + 1)
+        own = scores[:, kind_of_site, ranks]
+        own = np.where(censoring.censored, means[:, kind_of_site, hidden_ranks - 1], own)
+        under_bounds = np.einsum("ays,bys,ys->abs", own, own, censoring.bounded)
+        under_bounds /= np.maximum(censoring.bounded.sum(axis=0), 1)
+
+    def standard(years: slice) -> tuple[Floats, Floats]:
+        """The scores and the information of these years' cells, for a standard GEV."""
+        information = informations[:, :, None, kind_of_site]
+        if censoring is None or hidden_ranks is None:
+            return scores[:, kind_of_site, ranks[years]], information
+        bounded = censoring.bounded[years]
+        return own[:, years], np.where(bounded, under_bounds[:, :, None], information)
+
     def chunks() -> Iterator[tuple[slice, Expansion]]:
         for years in design.chunks():
             factors = np.ones((3, *present[years].shape)) * present[years]
             location, log_scale, _ = design.surfaces(parts, years)
             factors[0] *= likelihood.sign * np.exp(-log_scale)
-            gradient = factors * scores[:, kind_of_site, ranks[years]]
-            hessian = -factors[:, None] * factors * informations[:, :, None, kind_of_site]
+            score, information = standard(years)
+            gradient, hessian = factors * score, -factors[:, None] * factors * information
             if design.log_link:
                 gradient = log_link_gradient(gradient, location)
                 hessian = log_link_hessian(hessian, location)

@@ -27,7 +27,11 @@ class Support:
         mild, extreme = self._ends(centre)
         highest = np.log(np.isfinite(surfaces.observed).sum()) + _SURPRISE
         self.upper = np.fmax(mild * _ROOM, highest)
+        if surfaces.censoring is not None:
+            self.upper[surfaces.censoring.censored] = np.inf
         self.lower = np.fmin(extreme * _ROOM, _LOWEST)
+        if surfaces.censoring is not None and surfaces.censoring.dry_years is not None:
+            self.lower[surfaces.censoring.censored] = -np.inf  # the year may have been dry
 
     def reflect(self, coordinates: Floats, axes: Floats) -> Floats | None:
         """The draw if it is possible, else its mirror image, or None if that is not found.

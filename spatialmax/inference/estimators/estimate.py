@@ -9,11 +9,13 @@ import pandas as pd
 import xarray as xr
 
 from spatialmax.arrays import Floats
+from spatialmax.dependence import Model
 from spatialmax.errors import SpatialmaxWarning
 from spatialmax.inference.diagnostics import flatten
 from spatialmax.inference.estimators.objective import Objective
 from spatialmax.inference.estimators.optimiser import Maximum
 from spatialmax.inference.problem import Problem
+from spatialmax.margins import GEV, UnitFrechet
 
 _DIFFERENCE = 1e-5
 _NOTABLE_DRIFT = 0.01
@@ -25,21 +27,38 @@ class Estimate:
 
     Attributes
     ----------
-    estimates, standard_errors : by the names in `Fit.posterior`: a number for a scalar, and a
-        labelled array for coefficients. The errors are from the sandwich H⁻¹JH⁻¹, where H is minus
-        the Hessian and J the scatter of the years' gradients; NaN where there is none.
-    log_likelihood : at the estimates, for the data in their own units.
-    information_criterion : −2 log_likelihood + 2 tr(JH⁻¹). The lower the better, among fits by one
-        estimator, with the same pairs and weights, to the same data.
-    converged : whether the estimates are a maximum. If not, they should not be used.
-    cautions : what the fit warned of.
+    method : str
+        The likelihood that was maximised.
+    dependence : Model
+        As it was given.
+    margins : GEV or UnitFrechet
+        As they were given.
+    estimates, standard_errors : dict
+        By the names in `Fit.posterior`: a number for a scalar, and a labelled array for
+        coefficients. The errors are from the sandwich H⁻¹JH⁻¹, where H is minus the Hessian and J
+        the scatter of the years' gradients; NaN where there is none.
+    log_likelihood : float
+        At the estimates, for the data in their own units.
+    information_criterion : float
+        −2 log_likelihood + 2 tr(JH⁻¹). The lower the better, among fits by one estimator, with the
+        same pairs and weights, to the same data.
+    converged : bool
+        Whether the estimates are a maximum. If not, they should not be used.
+    cautions : tuple of str
+        What the fit warned of.
+
+    Examples
+    --------
+    >>> estimate = sm.fit_independence(data)
+    >>> estimate.converged, list(estimate.estimates)
+    (True, ['location_coef', 'log_scale_coef', 'shape_coef'])
     """
 
     method: str
-    dependence: Any
-    margins: Any
-    estimates: dict[str, Any]
-    standard_errors: dict[str, Any]
+    dependence: Model
+    margins: GEV | UnitFrechet
+    estimates: dict[str, float | xr.DataArray]
+    standard_errors: dict[str, float | xr.DataArray]
     log_likelihood: float
     information_criterion: float
     converged: bool
@@ -49,13 +68,30 @@ class Estimate:
 
     @property
     def covariance(self) -> pd.DataFrame:
-        """The sandwich covariance, with the labels of `summary`."""
+        """The sandwich covariance, with the labels of `summary`.
+
+        Examples
+        --------
+        >>> sm.fit_independence(data).covariance.shape
+        (3, 3)
+        """
         rows = flatten(self._influence)
         influence = np.array([row[0] for row in rows.values()], ndmin=2)[: len(rows)]
         return pd.DataFrame(influence @ influence.T, list(rows), list(rows))
 
     def summary(self) -> pd.DataFrame:
-        """A row a parameter, with its ``estimate`` and ``standard_error``."""
+        """The estimates as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a parameter, with its ``estimate`` and ``standard_error``.
+
+        Examples
+        --------
+        >>> list(sm.fit_independence(data).summary().index)
+        ['location_coef[Intercept]', 'log_scale_coef[Intercept]', 'shape_coef[Intercept]']
+        """
         columns = {
             column: [number for value in values.values() for number in np.ravel(value)]
             for column, values in [

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import xarray as xr
+
 from spatialmax.arrays import Floats
 from spatialmax.dependence import Independence, Model
 from spatialmax.errors import InputError
@@ -12,7 +14,7 @@ from spatialmax.margins import GEV, UnitFrechet
 
 
 def fit_independence(
-    data: Any,
+    data: xr.Dataset | xr.DataArray | Floats,
     dependence: Model | GEV | UnitFrechet | None = None,
     margins: GEV | UnitFrechet | None = None,
     *,
@@ -23,7 +25,27 @@ def fit_independence(
     The standard errors allow for any dependence between the sites of a year. No dependence model
     is needed; one may be given, so that all estimators can be called alike, and is not used.
 
-    >>> sm.fit_independence(data, sm.GEV(location="lat + year")).summary()  # doctest: +SKIP
+    Parameters
+    ----------
+    data : xarray.Dataset, xarray.DataArray or array
+        Maxima, as for `fit`.
+    dependence : Model or GEV, optional
+        Not used, unless it is the margins.
+    margins : GEV, optional
+        By default one GEV for all sites. A prior only bounds its parameter.
+    minima : bool, optional
+        Whether the data are minima; by default what the data say.
+
+    Returns
+    -------
+    Estimate
+        The estimates and their standard errors.
+
+    Examples
+    --------
+    >>> estimate = sm.fit_independence(data, sm.GEV(location="elevation + year"))
+    >>> round(float(estimate.estimates["location_coef"].sel(location_term="elevation")), 3)
+    -0.006
     """
     if margins is None and isinstance(dependence, GEV | UnitFrechet):
         margins = dependence

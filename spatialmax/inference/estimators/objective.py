@@ -11,6 +11,7 @@ from spatialmax.errors import InputError
 from spatialmax.inference.estimators.optimiser import Point
 from spatialmax.inference.problem import Problem, prepare
 from spatialmax.margins import GEV
+from spatialmax.margins.marking import states_bounds
 
 _DIFFERENCE = 1e-4
 
@@ -30,6 +31,11 @@ Dependence = Callable[[Floats, Floats], Term | None]
 
 def prepare_estimation(data: Any, dependence: Any, margins: Any, minima: bool | None) -> Problem:
     problem = prepare(data, dependence, GEV() if margins is None else margins, minima=minima)
+    stated = states_bounds(problem.data) and data["censor"].notnull().any()
+    if stated or problem.surfaces.censoring is not None:
+        raise InputError(
+            "These data have censored or dry values, which a point estimator cannot fit: use fit()."
+        )
     if problem.surfaces.effects:
         raise InputError(
             "field() is a random effect, which a point estimator cannot fit: leave it out, or use "

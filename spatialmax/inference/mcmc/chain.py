@@ -9,6 +9,7 @@ import numpy as np
 from spatialmax.arrays import Booleans, Floats, Integers
 from spatialmax.dependence.protocol import Evaluation, Likelihood
 from spatialmax.inference.mcmc import effect_moves, hamiltonian
+from spatialmax.inference.mcmc.depth_moves import DepthMove, depth_statistics
 from spatialmax.inference.mcmc.hamiltonian import Friction, Motion, Outcome
 from spatialmax.inference.mcmc.pace import GLIDING, Pace, cut_pace, joint_pace
 from spatialmax.inference.mcmc.rounding_moves import redraw_offsets
@@ -95,6 +96,8 @@ class Chain:
         self._friction = Friction.beside(noise) if noise.size else Friction(self.pace.friction)
         self.kick = np.zeros(len(stored.position))
         """What the last renewal of the latent state added to the whitened force."""
+        self._move_depths = None if target.hidden is None else DepthMove.of(target.hidden, tuning)
+        self.depths_accepted = np.empty(0, dtype=bool)
 
     def mass(self) -> Floats:
         return hamiltonian.mass_matrix(self.target, self.tuning.curvature, self.point.state)
@@ -111,6 +114,8 @@ class Chain:
         friction = _SETTLING_FRICTION if settling else self._friction
         self.iteration += 1
         before, self.point = self.point, target.refreshed(self.point, rng)
+        if self._move_depths is not None:
+            self.point, self.depths_accepted = self._move_depths(target, self.point, rng)
         self.kick = self._whiten @ (self.point.gradient - before.gradient)
         if target.rounding is not None and self.iteration % _ROUNDING_INTERVAL == 0:
             self.point = redraw_offsets(target, self.point, rng)
@@ -203,6 +208,8 @@ def start_chain(
     position = np.concatenate([tuning.reference + scatter, margins])
     hypers = np.array([effect.start for effect in job.surfaces.effects]).reshape(-1, 3)
     offsets = np.zeros((0, 0) if job.rounding is None else job.surfaces.observed.shape)
+    if target.hidden is not None:
+        offsets = job.surfaces.typical
     state = State(position, np.ones(len(position), bool), _effect_priors(target, hypers), offsets)
     evaluation = _start(target, state, rng).evaluation
     motion = Motion(rng.standard_normal(len(position)), rng.uniform(-1, 1))
@@ -228,11 +235,13 @@ def warm_up(
     chain = job.resume(tuning, stored)
     chain.retarget(chain.target)
     due = np.linspace(window.iterations, 0, window.curvatures, endpoint=False).round()
-    rows, curvatures = [], []
+    rows, curvatures, depths = [], [], np.zeros(1)
     for done in range(window.iterations + 1):
         if done:
             surplus = chain.iterate(window.settling).acceptance_rate - chain.pace.acceptance
             chain.step_size = adaptation.adapt_step_size(chain.step_size, surplus, done)
+            if chain.target.hidden is not None:
+                depths = depths + depth_statistics(chain.point, chain.depths_accepted)
         rows.append(
             {
                 "position": chain.point.state.position,
@@ -250,6 +259,7 @@ def warm_up(
     extras = {
         "curvature": np.array(curvatures),
         "mass": chain.mass(),
+        "depths": depths / max(window.iterations, 1),
         "x": chain.point.margins.x,
         "sites_a_block": (labels >= 0).sum() / (labels.max(axis=1) + 1).sum(),
     }

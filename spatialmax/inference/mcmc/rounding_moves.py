@@ -11,6 +11,8 @@ def redraw_offsets(target: Target, point: Point, rng: np.random.Generator) -> Po
     """Offer uniform values at some sites of every year; each year accepts on its own."""
     offsets = point.state.offsets
     chosen = rng.random(offsets.shape) < _SITES_AT_ONCE / offsets.shape[1]
+    if target.hidden is not None:
+        chosen &= ~target.hidden
     offered = np.where(chosen, rng.random(offsets.shape) - 0.5, offsets)
     moved = target.moved(point, point.state._replace(offsets=offered))
     if moved is None:

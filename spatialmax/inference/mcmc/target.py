@@ -9,6 +9,7 @@ from scipy.linalg import lapack
 
 from spatialmax.arrays import Booleans, Floats
 from spatialmax.dependence.protocol import Evaluation, Likelihood
+from spatialmax.inference.mcmc.latent_values import LatentMargins
 
 
 class EffectPrior(NamedTuple):
@@ -40,7 +41,8 @@ class State(NamedTuple):
     """False where a coefficient sits on its spike at zero."""
     effects: tuple[EffectPrior, ...]
     offsets: Floats
-    """Where each rounded value lies in its interval, from −½ to ½; empty without rounding."""
+    """Where each rounded value lies in its interval, from −½ to ½, and the depth of each hidden
+    value below its bound; empty if there are neither."""
 
 
 class Point(NamedTuple):
@@ -62,6 +64,11 @@ class Target:
     rounding: Any
     """The width of the recording interval, or None."""
 
+    @property
+    def hidden(self) -> Booleans | None:
+        """Which values are censored or dry, if any are."""
+        return self.surfaces.hidden if isinstance(self.surfaces, LatentMargins) else None
+
     def dependence(self, state: State) -> Floats:
         return state.position[: self.model.size]
 
@@ -71,6 +78,12 @@ class Target:
 
     def transform(self, state: State) -> Any:
         position = state.position[self.model.size :]
+        if self.hidden is not None:
+            observed = self.surfaces.observed
+            if self.rounding is not None:
+                offsets = np.where(self.hidden, self.surfaces.bound_offset, state.offsets)
+                observed = observed + self.rounding * offsets
+            return self.surfaces.transform(position, observed, state.offsets)
         if self.rounding is None:
             return self.surfaces.transform(position)
         observed = self.surfaces.observed + self.rounding * state.offsets
@@ -149,7 +162,12 @@ class HeldMargins:
     effects: tuple[()] = ()
     spikes: tuple[()] = ()
 
-    def transform(self, position: Floats, observed: Floats | None = None) -> _Unchanged:
+    def to_gumbel(self, position: Floats, observed: Floats) -> Floats:
+        return observed
+
+    def transform(
+        self, position: Floats, observed: Floats | None = None, weights: Floats | None = None
+    ) -> _Unchanged:
         x = self.observed if observed is None else observed
         return _Unchanged(x, np.zeros(len(x)))
 

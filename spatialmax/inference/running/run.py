@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from spatialmax.dependence.computing.simulation import relabel
 from spatialmax.inference.problem import Problem
 from spatialmax.inference.running.snapshot import Snapshot
+from spatialmax.margins.dry_years import DRY_PROBABILITY
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,19 @@ def posterior_of(problem: Problem, snapshot: Snapshot) -> xr.Dataset:
     return xr.Dataset(variables, _draw_coordinates(snapshot) | dict(model.coords))
 
 
+def dry_draws(problem: Problem, snapshot: Snapshot) -> dict[str, xr.DataArray]:
+    """The chance of a dry year, which needs no chain: its draws are independent."""
+    censoring = problem.surfaces.censoring
+    if censoring is None or censoring.dry_years is None:
+        return {}
+    seed = snapshot.settings.seed or 0
+    streams = [np.random.default_rng([seed, 1, chain]) for chain in range(len(snapshot.chains))]
+    draws = [[censoring.dry_years.draw(rng) for _ in range(snapshot.draws)] for rng in streams]
+    sites, attributes = problem.data["site"].values, {"long_name": "chance of a dry year"}
+    chances = xr.DataArray(draws, {"site": sites}, ("chain", "draw", "site"), attrs=attributes)
+    return {DRY_PROBABILITY: chances}
+
+
 def sample_stats_of(snapshot: Snapshot) -> xr.Dataset:
     names = "lp", "acceptance_rate", "diverging", "mean_blocks"
     stats = {name: snapshot.stacked(name) for name in names}
@@ -43,6 +58,9 @@ def sample_stats_of(snapshot: Snapshot) -> xr.Dataset:
 
 def partitions_of(problem: Problem, snapshot: Snapshot) -> xr.Dataset:
     labels, numbers = snapshot.stacked("partition"), snapshot.stacked("partition_draw")
+    if (censoring := problem.surfaces.censoring) is not None:
+        labels[..., censoring.hidden[:, problem.dependence_sites]] = -1
+        labels[:] = relabel(labels.reshape(-1, labels.shape[-1])).reshape(labels.shape)
     block = (("sample", "year", "dependence_site"), np.concatenate(labels))
     coordinates = {
         "year": problem.data["year"].values,

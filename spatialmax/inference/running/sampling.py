@@ -17,6 +17,7 @@ from spatialmax.inference.cut import dependence_stage as cut
 from spatialmax.inference.cut.margin_stage import MarginBootstrap
 from spatialmax.inference.mcmc import chain
 from spatialmax.inference.mcmc.chain import ChainState, Job, Record
+from spatialmax.inference.mcmc.latent_values import LatentMargins
 from spatialmax.inference.problem import Problem
 from spatialmax.inference.running import run
 from spatialmax.inference.running import snapshot as snapshots
@@ -89,6 +90,15 @@ class Sampler:
             margins = cut.CutMargins(bootstrap, surfaces, problem.dependence_sites, rounding)
             surfaces, rounding = margins.held(bootstrap.centre)
             self.draw = partial(cut.draw, margins)
+        censoring = problem.surfaces.censoring
+        if (
+            censoring is not None
+            and (hidden := censoring.hidden[:, problem.dependence_sites]).any()
+        ):
+            # A cut fit's held margins have the dry years in them already.
+            dry_chance = None if settings.method == "cut" else censoring.dry_chance
+            offset = -0.5 if problem.minima else 0.5
+            surfaces = LatentMargins.of(surfaces, hidden, dry_chance, offset, problem.model)
         seed = int(atom_seed.generate_state(1)[0])
         self.job = Job(problem.model, surfaces, rounding, seed, settings.method == "cut")
         length = settings.warmup or warmup.default_length(self.job)
@@ -206,7 +216,7 @@ class Sampler:
                 self.job, tuning, positions, self.workers
             )
         return Run(
-            run.posterior_of(self.problem, snapshot),
+            run.posterior_of(self.problem, snapshot).assign(run.dry_draws(self.problem, snapshot)),
             run.sample_stats_of(snapshot),
             run.partitions_of(self.problem, snapshot),
             snapshots.to_dataset(snapshot),

@@ -40,6 +40,12 @@ class Tuning(NamedTuple):
     """For a cut fit, the iterations run for each draw of the margins."""
     force_noise: Floats = np.empty((0, 0))
     """The whitened force's covariance over latent states; empty where one friction serves all."""
+    site_precision: Floats = np.empty((0, 0))
+    """The covariance of a year's gradient for x. It and the next two serve censored values."""
+    depth_slopes: Floats = np.empty((0, 0))
+    """How fast each latent value typically falls with its depth."""
+    depth_steps: Floats = np.empty(0)
+    """Each year's step size."""
 
     def guide(self, atom_seed: int) -> Guide:
         """What the likelihood needs of all this."""

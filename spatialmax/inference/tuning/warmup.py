@@ -4,7 +4,9 @@ import numpy as np
 
 from spatialmax.arrays import Floats
 from spatialmax.inference.mcmc.chain import Job, Record, Window
+from spatialmax.inference.mcmc.depth_moves import first_depth_tuning, pool_depth_tuning
 from spatialmax.inference.mcmc.hamiltonian import least_precision
+from spatialmax.inference.mcmc.latent_values import LatentMargins
 from spatialmax.inference.tuning import adaptation
 from spatialmax.inference.tuning.adaptation import Tuning
 from spatialmax.inference.tuning.exponent_error import fewest_atoms
@@ -16,6 +18,8 @@ _FIRST_STEP = 0.4
 
 
 def default_length(job: Job) -> int:
+    if isinstance(job.surfaces, LatentMargins):
+        return 500  # the latent values and the dependence must settle together
     if job.cut and job.model.has_functions:
         return 500  # its last window sets the length of every inner run, so it must have settled
     return 400 if job.surfaces.effects else 250
@@ -39,7 +43,7 @@ def first_tuning(job: Job, x: Floats, atoms: int | None) -> Tuning:
     size, effects = job.model.size + job.surfaces.size, len(job.surfaces.effects)
     atoms = (atoms or fewest_atoms(x.shape[1])) if job.model.has_functions else 0
     reference = job.model.initial(x)
-    return Tuning(
+    tuning = Tuning(
         curvature=_FIRST_CURVATURE * np.eye(size),
         pull=np.zeros(size),
         step_size=_FIRST_STEP,
@@ -53,6 +57,9 @@ def first_tuning(job: Job, x: Floats, atoms: int | None) -> Tuning:
         tilt_x_gradient=np.empty(0),
         inner_steps=1,
     )
+    if isinstance(job.surfaces, LatentMargins):
+        return first_depth_tuning(tuning, job.surfaces.hidden)
+    return tuning
 
 
 def pool(job: Job, tuning: Tuning, window: Window, records: list[Record]) -> Tuning:
@@ -60,6 +67,8 @@ def pool(job: Job, tuning: Tuning, window: Window, records: list[Record]) -> Tun
         return np.concatenate([record[name][window.iterations // 3 :] for record in records])
 
     tuning = tuning._replace(step_size=float(np.exp(np.log(late("step_size")).mean())))
+    if tuning.depth_steps.size and window.iterations:
+        tuning = pool_depth_tuning(tuning, np.mean([each["depths"] for each in records], axis=0))
     if not window.curvatures:
         kicks = late("kick")
         noise = kicks.T @ kicks / (2 * len(kicks))

@@ -1,8 +1,8 @@
 """Do the fitted margins agree with the stations' own records?
 
-Two tests, both of which take whole years as the independent units:
-the share of site-years beyond the fitted levels, and, for a joint fit, its 100-year level
-against that of the same margins fitted with no dependence model.
+Two tests, both of which take whole years as the independent units: the share of site-years beyond
+levels across the whole distribution, and, for a joint fit, its 100-year level against that of the
+same margins fitted with no dependence model.
 """
 
 from __future__ import annotations
@@ -15,12 +15,14 @@ from scipy import special, stats
 
 from spatialmax.arrays import Floats
 from spatialmax.inference.cut.margin_stage import MarginBootstrap
+from spatialmax.margins.dry_years import DRY_PROBABILITY
 from spatialmax.results.checks.residuals import FEWEST_YEARS, SIGNIFICANCE, Residuals
 from spatialmax.results.draws import margins_at_data, select_draws
 from spatialmax.results.findings import Finding, Status
 from spatialmax.results.record import FitRecord
 
 _PERIODS = (20, 100, 2)  # in the order in which a failure is best told
+_OTHER_PERIODS = (5, 1.25, 1.05)  # these fill in the body and the mild tail
 _COMMON_RATES = (0.2, 0.5)
 _DRAWS = 300
 _DESIGN_PERIOD = 100
@@ -77,7 +79,11 @@ def check_margins(fit: FitRecord, residuals: Residuals) -> Finding:
             "independence_level_100": feedback.independent,
             "standard_error": feedback.standard_error,
         }
+    others = [count_exceedances(residuals, period) for period in _OTHER_PERIODS]
     wrong = [count for count in counts if count.wrong]
+    wrong += [
+        count for count in others if count.wrong and count.p_value < SIGNIFICANCE / len(others)
+    ]
     sentences = [_share_sentence(fit, counts[0])]
     if wrong and wrong[0] is not counts[0]:
         sentences.append(_share_sentence(fit, wrong[0]))
@@ -146,6 +152,9 @@ def measure_feedback(fit: FitRecord) -> Feedback | None:
         np.array([[bootstrap.centre, *positions]]), np.array([[hypers[0], *hypers]])
     )
     draws = xr.Dataset(variables).isel(chain=0, drop=True).rename(draw="sample")
+    if DRY_PROBABILITY in fit.posterior:
+        chance = fit.posterior[DRY_PROBABILITY].mean(["chain", "draw"])
+        draws[DRY_PROBABILITY] = chance.expand_dims(sample=draws.sizes["sample"])
     estimate, *resampled = _mean_levels(fit, draws)
     joint = _mean_levels(fit, select_draws(fit, _DRAWS))
     # Quartiles, since a level's long upper tail would inflate an sd and hide a bent fit.
@@ -196,5 +205,6 @@ def _advice(fit: FitRecord, feedback: Feedback | None) -> str:
         )
     return (
         "The GEV surfaces do not describe these data: look for faulty values, free any fixed "
-        "coefficient, and add covariates or field() to the location and the scale."
+        "coefficient, and add covariates or field() to the location and the scale. If the mild "
+        "years are of another kind than the extreme ones, hide them with censor= (--censor)."
     )

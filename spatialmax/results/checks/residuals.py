@@ -5,12 +5,14 @@ Years are the independent units throughout, so no test assumes a model of depend
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import stats
 
-from spatialmax.arrays import Floats
+from spatialmax.arrays import Booleans, Floats
+from spatialmax.inference.running import snapshot
+from spatialmax.margins.censoring import DRY, hidden_in, kinds_of
 from spatialmax.margins.effects.effect import MOST_SITES
 from spatialmax.margins.gev import GEVParameters
 from spatialmax.results.draws import margins_at_data, select_draws, varies_by_year
@@ -27,7 +29,10 @@ _NARROWING_THAT_MATTERS = 1.25
 
 @dataclass(frozen=True)
 class Residuals:
-    """The data over (year, site) on the unit Gumbel scale, under the posterior mean ``margins``."""
+    """The data over (year, site) on the unit Gumbel scale, under the posterior mean ``margins``.
+
+    A censored or dry value is a draw from below its bound, given the rest of its year.
+    """
 
     values: Floats
     margins: GEVParameters
@@ -37,11 +42,16 @@ class Residuals:
     def of(cls, fit: FitRecord) -> Residuals:
         centre = select_draws(fit, None).mean("sample").expand_dims(sample=[0])
         margins = margins_at_data(fit, centre)
-        observed = fit.data["maxima"].values[None]
+        observed, hidden = fit.data["maxima"].values[None], hidden_in(fit.data)
         if fit.rounding:
             jitter = np.random.default_rng(0).uniform(-0.5, 0.5, observed.shape)
+            jitter[0, hidden] = -0.5 if fit.minima else 0.5
+            jitter[0, kinds_of(fit.data) == DRY] = 0.0
             observed = observed + fit.rounding * jitter
         values = np.clip(margins.to_gumbel(observed)[0], *_GUMBEL_RANGE)
+        if hidden.any():
+            latent = -np.log(np.exp(-values) + _latent_rates(fit, hidden))
+            values = np.where(hidden, np.maximum(latent, _GUMBEL_RANGE[0]), values)
         return cls(values, margins, fit.data["maxima"].attrs.get("units", ""))
 
     def mean_level(self, gumbel: float) -> float:
@@ -52,13 +62,23 @@ class Residuals:
     @property
     def scale(self) -> float:
         """The data's units in one Gumbel unit, near the mean; negative for minima."""
-        return self.mean_level(np.euler_gamma + 0.5) - self.mean_level(np.euler_gamma - 0.5)
+        wet = replace(self, margins=replace(self.margins, dry=None))
+        return wet.mean_level(np.euler_gamma + 0.5) - wet.mean_level(np.euler_gamma - 0.5)
 
     def amount(self, value: float, like: float | None = None) -> str:
         """A value with its units, to the second digit of ``like`` (by default of itself)."""
         size = abs(value if like is None else like)
         decimals = max(0, 1 - int(np.floor(np.log10(size)))) if 0 < size < np.inf else 1
         return f"{value:.{decimals}f} {self.units}".strip()
+
+
+def _latent_rates(fit: FitRecord, hidden: Booleans) -> Floats:
+    """exp(depth) from the end of a chain, and independent at sites that the chain did not see."""
+    rates = np.random.default_rng(0).standard_exponential(hidden.shape)
+    if hidden[:, fit.dependence_sites].any():
+        depths = snapshot.from_dataset(fit.state).chains[0].offsets
+        rates[:, fit.dependence_sites] = np.exp(depths)
+    return rates
 
 
 def check_stations(fit: FitRecord, residuals: Residuals) -> Finding:
@@ -113,7 +133,7 @@ def _station_advice(fit: FitRecord) -> str:
 def trend_caution(fit: FitRecord, residuals: Residuals) -> Finding | None:
     """A trend in the yearly mean residual, with each station's own offset taken out."""
     values, years = residuals.values, fit.data["year"].values.astype(float)
-    if len(years) < FEWEST_YEARS:
+    if len(np.unique(years)) < FEWEST_YEARS:
         return None
     yearly = np.nanmean(values - np.nanmean(values, axis=0), axis=1)
     line = stats.linregress(years, yearly)

@@ -35,6 +35,7 @@ def test_a_gliding_chain_has_the_exact_posterior(monkeypatch):
     test_posterior.test_brown_resnick_with_gev_margins(missing=0.3)
 
 
+@pytest.mark.slow
 def test_a_reopened_fit_of_many_sites_goes_on_with_the_friction_that_it_learnt(tmp_path):
     model = stations(sites=40), sm.BrownResnick(sm.Power()), sm.GEV()
     options = test_posterior.QUICK | {"warmup": 30, "atoms": 256}

@@ -1,4 +1,4 @@
-"""The whole density's gradient, and the moves of fields and spikes against closed forms."""
+"""The whole density's gradient, and the moves of effects and spikes against closed forms."""
 
 from dataclasses import dataclass, replace
 from types import SimpleNamespace
@@ -53,7 +53,7 @@ class NormalSurfaces:
 
     means: np.ndarray
     design: np.ndarray
-    fields: tuple = ()
+    effects: tuple = ()
     spikes: tuple = ()
     noise: float = 0.5
 
@@ -92,7 +92,7 @@ def test_a_fields_hyperparameters_follow_their_marginal_posterior():
         log_hyperprior=lambda hyper: -hyper @ hyper / 2,
     )
     means = np.array([1.2, 1.9, 1.1, -0.3, 0.2, 2.4, 3.0])
-    surfaces = NormalSurfaces(means, np.c_[np.ones(7), np.eye(7)], fields=(field,))
+    surfaces = NormalSurfaces(means, np.c_[np.ones(7), np.eye(7)], effects=(field,))
     running = warmed_walker(independent_job(surfaces), np.zeros(8), 200)
     # The approximation is exact here, so spoil it: the move must be right all the same.
     tuning = running.tuning

@@ -48,6 +48,7 @@ def test_a_fit_without_a_seed_records_one_that_repeats_it():
     assert_same_draws(first, run(seed=first.info["seed"]))
 
 
+@pytest.mark.slow
 def test_worker_processes_give_the_same_draws(unbroken):
     assert_same_draws(unbroken, run(workers=2))
 
@@ -108,7 +109,7 @@ def test_a_run_resumes_after_ctrl_c(unbroken, stretches, tmp_path, monkeypatch):
 def test_a_plain_script_resumes_after_a_kill(tmp_path):
     path, script = tmp_path / "run.nc", tmp_path / "no_main_guard.py"
     script.write_text(
-        "from spatialmax.inference import checkpoint, sampling\n"
+        "from spatialmax.inference.running import checkpoint, sampling\n"
         "from tests.inference.running.test_sampling import run\n"
         "checkpoint.INTERVAL_SECONDS = sampling._STRETCH_SECONDS = 0\n"
         f"run(checkpoint={str(path)!r}, workers=2, draws=10**6)\n"

@@ -181,6 +181,7 @@ def test_ignoring_dependence_in_a_joint_fit_is_noticed(station_maxima):
     assert finding.status == "caution" and "too narrow" in finding.message
 
 
+@pytest.mark.slow
 def test_the_joint_fit_of_the_midwest_fails_and_the_cut_fit_is_calibrated(shared):
     folder = shared / "data/networks/ushcn"
     data = sm.read_maxima(folder / "summer_max_degF.csv", folder / "stations.csv")
