@@ -4,23 +4,67 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias, TypeGuard
 
 from scipy import stats
 
 from spatialmax.errors import InputError
 
-Setting: TypeAlias = Any
-"""A number, a frozen continuous ``scipy.stats`` distribution, or None."""
-
 _LARGEST_EXPONENT = 300.0
+
+
+class FrozenDistribution(Protocol):
+    """A continuous ``scipy.stats`` distribution with its arguments, such as ``norm(0, 1)``."""
+
+    @property
+    def dist(self) -> Any: ...
+    @property
+    def args(self) -> Any: ...
+    @property
+    def kwds(self) -> Any: ...
+    def pdf(self, x: Any, /) -> Any: ...
+    def logpdf(self, x: Any, /) -> Any: ...
+    def cdf(self, x: Any, /) -> Any: ...
+    def ppf(self, q: Any, /) -> Any: ...
+    def support(self) -> Any: ...
+    def std(self) -> Any: ...
+
+
+Setting: TypeAlias = Any
+"""A number fixes a parameter, a distribution is its prior, and None asks for the default prior."""
 
 
 @dataclass(frozen=True)
 class SpikeAndSlab:
-    """A prior for a coefficient: exactly zero with this probability, else drawn from the slab."""
+    """A prior for a coefficient: exactly zero with this probability, else drawn from the slab.
 
-    slab: Any
+    The prior is p·δ₀ + (1 − p)·slab. The share of the posterior draws that are exactly zero is
+    then the probability, given the data, that the term is not needed.
+
+    Parameters
+    ----------
+    slab : frozen scipy.stats distribution
+        The coefficient's prior if it is not zero, in the data's units. Its width matters: the
+        wider the slab, the more evidence the term needs.
+    probability : float, default 0.5
+        The prior probability p that the coefficient is zero, strictly between 0 and 1.
+
+    See Also
+    --------
+    bayes_factor : Sets this prior, fits, and weighs the evidence for the term.
+
+    Examples
+    --------
+    Even odds that there is no trend, against one of a few hundredths of a degree a year:
+
+    >>> from scipy import stats
+    >>> trend = sm.SpikeAndSlab(stats.norm(0, 0.03))
+    >>> margins = sm.GEV(location="year", priors={"location_coef[year]": trend})
+    >>> trend.probability
+    0.5
+    """
+
+    slab: FrozenDistribution
     probability: float = 0.5
 
     def __post_init__(self) -> None:
@@ -30,11 +74,11 @@ class SpikeAndSlab:
             raise InputError(f"The probability of zero must lie in (0, 1), not {self.probability}.")
 
 
-def is_distribution(setting: Setting) -> bool:
+def is_distribution(setting: object) -> TypeGuard[FrozenDistribution]:
     return isinstance(getattr(setting, "dist", None), stats.rv_continuous)
 
 
-def is_fixed(setting: Setting) -> bool:
+def is_fixed(setting: object) -> TypeGuard[float]:
     return isinstance(setting, Real) and not isinstance(setting, bool)
 
 
@@ -135,7 +179,7 @@ _STANDARD_LOG_DENSITIES: dict[str, Callable[..., tuple[float, float]]] = {
 }
 
 
-def setting_to_json(setting: Setting) -> Any:
+def setting_to_json(setting: Any) -> Any:
     """Plain data from which `setting_from_json` rebuilds the setting."""
     if setting is None:
         return None
@@ -155,7 +199,7 @@ def setting_to_json(setting: Setting) -> Any:
     }
 
 
-def setting_from_json(stored: Any) -> Setting:
+def setting_from_json(stored: Any) -> Any:
     if not isinstance(stored, dict):
         return stored
     if "slab" in stored:

@@ -11,7 +11,25 @@ Status = Literal["pass", "caution", "fail"]
 
 @dataclass(frozen=True)
 class Finding:
-    """One part of a check: its verdict in words, and the figures behind it in ``details``."""
+    """One part of a check: its verdict in words, and the figures behind it in ``details``.
+
+    Attributes
+    ----------
+    name : str
+        What was checked, such as ``"convergence"`` or ``"margins"``.
+    status : {"pass", "caution", "fail"}
+        A caution is worth reading, but does not fail the check.
+    message : str
+        What was found and, if it is not a pass, what to do about it.
+    details : dict of str to float
+        The figures on which the status rests.
+
+    Examples
+    --------
+    >>> finding = fit.check()["convergence"]
+    >>> finding.name, finding.ok
+    ('convergence', True)
+    """
 
     name: str
     status: Status
@@ -20,6 +38,7 @@ class Finding:
 
     @property
     def ok(self) -> bool:
+        """Whether this is a pass or a caution."""
         return self.status != "fail"
 
     def __str__(self) -> str:
@@ -28,7 +47,26 @@ class Finding:
 
 @dataclass(frozen=True)
 class Check:
-    """What `Fit.check` found. Iterate over it, or pick a finding by name: ``check["margins"]``."""
+    """What `Fit.check` found: print it, iterate over it, or pick a finding by its name.
+
+    It is true if no finding is a failure, as `ok` is.
+
+    Attributes
+    ----------
+    findings : tuple of Finding
+        One for each thing that was checked. Some appear only when there is something to say.
+
+    Examples
+    --------
+    >>> check = fit.check()
+    >>> check
+    The fit passed its check.
+    ...
+    >>> check["margins"].ok
+    True
+    >>> [finding.message for finding in check if finding.status == "fail"]
+    []
+    """
 
     findings: tuple[Finding, ...]
 
@@ -39,6 +77,7 @@ class Check:
 
     @property
     def failures(self) -> tuple[Finding, ...]:
+        """The findings that fail."""
         return tuple(finding for finding in self.findings if not finding.ok)
 
     def __bool__(self) -> bool:

@@ -23,13 +23,28 @@ _MOST_POINTS = 1000  # of one chain in one panel
 def traces(fit: Fit, *, parameters: str | Sequence[str] | None = None) -> Figure:
     """Each parameter's draws in the order made, a colour a chain, with its R-hat.
 
-    ``parameters`` are labels of `Fit.summary` or variables of `Fit.posterior`. By default all are
-    shown or, if there are more than 20, those with the smallest effective sample size. Of a
-    field's values at the stations, only the two slowest are shown, if they have not converged.
+    Chains that have converged lie over one another as one fuzzy band. A chain that drifts, sticks
+    or lies apart has not: run it on with `Fit.extend`.
 
-    Example::
+    Parameters
+    ----------
+    fit : Fit
+        The result of `spatialmax.fit` or `spatialmax.open_fit`.
+    parameters : str or sequence of str, optional
+        Rows of `Fit.summary`, such as ``"location_coef[year]"``, or whole variables of
+        ``Fit.posterior``. By default all that vary are shown or, if there are more than 20, those
+        with the smallest effective sample size. Of an effect's values at the stations, only the
+        two slowest are shown, and only if they have not converged.
 
-        sm.plot.traces(fit, parameters=["range", "location_coef"])
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each parameter. An R-hat above 1.01 is written in red.
+
+    Examples
+    --------
+    >>> figure = sm.plot.traces(fit, parameters=["smoothness", "location_coef[year]"])
+    >>> figure.savefig("traces.png")
     """
     record = record_of(fit)
     draws, note = choose_parameters(record, parameters)
@@ -49,13 +64,30 @@ def traces(fit: Fit, *, parameters: str | Sequence[str] | None = None) -> Figure
 
 @style.styled
 def autocorrelation(fit: Fit, *, parameters: str | Sequence[str] | None = None) -> Figure:
-    """Each chain's ρ(l) = Σ d_t d_(t+l) / Σ d_t², where d is a draw less the chain's mean.
+    """How long each chain takes to forget a draw, with the bulk effective sample size.
 
-    ``parameters`` is as in `traces`. The bulk effective sample size stands in each panel.
+    At the lag l it is ρ(l) = Σ d(t) d(t + l) / Σ d(t)², where d is a draw less the chain's mean.
+    The more slowly it falls, the more draws a fit needs.
 
-    Example::
+    Parameters
+    ----------
+    fit : Fit
+        The result of `spatialmax.fit` or `spatialmax.open_fit`.
+    parameters : str or sequence of str, optional
+        Rows of `Fit.summary`, such as ``"location_coef[year]"``, or whole variables of
+        ``Fit.posterior``. By default all that vary are shown or, if there are more than 20, those
+        with the smallest effective sample size. Of an effect's values at the stations, only the
+        two slowest are shown, and only if they have not converged.
 
-        sm.plot.autocorrelation(fit)
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each parameter, with a line for each chain.
+
+    Examples
+    --------
+    >>> figure = sm.plot.autocorrelation(fit, parameters="smoothness")
+    >>> figure.savefig("autocorrelation.png")
     """
     record = record_of(fit)
     draws, note = choose_parameters(record, parameters)

@@ -25,9 +25,22 @@ def residuals(fit: Fit) -> Figure:
     data's units: positive where the record lies above the fit. The second is the share of years
     beyond the fitted 10-year level.
 
-    Example::
+    Patches of one colour mean that the formulas miss something: add a covariate or ``field()``.
 
-        sm.plot.residuals(fit)
+    Parameters
+    ----------
+    fit : Fit
+        The result of `spatialmax.fit` or `spatialmax.open_fit`. Its data need coordinates.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The two maps, side by side.
+
+    Examples
+    --------
+    >>> figure = sm.plot.residuals(fit)
+    >>> figure.savefig("residuals.png")
     """
     record = record_of(fit)
     require_coordinates(record)

@@ -7,6 +7,7 @@ from scipy import signal, stats
 import spatialmax as sm
 from spatialmax.plot.diagnostics.chains import chain_autocorrelation, choose_parameters
 from spatialmax.plot.diagnostics.priors import PriorShape
+from spatialmax.results.fit import record_of
 from tests.plot.looking import titles, words
 
 
@@ -19,7 +20,7 @@ def test_traces_show_each_chain_and_its_r_hat(cut_fit):
 
 
 def test_a_field_does_not_crowd_out_the_other_parameters(cut_fit):
-    chosen, _ = choose_parameters(cut_fit, None)
+    chosen, _ = choose_parameters(record_of(cut_fit), None)
     assert set(cut_fit.summary().index) <= set(chosen)
     assert sum(label.startswith("location_field[") for label in chosen) == 2
 
@@ -28,7 +29,7 @@ def test_of_many_parameters_the_slowest_are_shown(cut_fit):
     noise = np.random.default_rng(1).normal(size=(2, 50, 30))
     noise[..., 17] = noise[..., 17].cumsum(axis=1)
     posterior = cut_fit.posterior[["chain", "draw"]].assign(alpha=(("chain", "draw", "i"), noise))
-    chosen, note = choose_parameters(replace(cut_fit, posterior=posterior), None)
+    chosen, note = choose_parameters(record_of(replace(cut_fit, posterior=posterior)), None)
     assert "alpha[17]" in chosen
     assert note == ": the 20 slowest of 30 parameters"
 
