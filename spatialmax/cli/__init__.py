@@ -6,14 +6,19 @@ from typing import Any
 
 import click
 
-from spatialmax import __version__
+from spatialmax.cli.console import make_printing_safe
 from spatialmax.errors import InputError, SpatialmaxWarning
+from spatialmax.version import __version__
 
 _COMMANDS = ("example", "maxima", "fit", "extend", "map", "report", "simulate")
 _BAD_INPUT, _INTERRUPTED = 2, 130
 
 
 class _Commands(click.Group):
+    def main(self, *arguments: Any, **options: Any) -> Any:
+        make_printing_safe()
+        return super().main(*arguments, **options)
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
 

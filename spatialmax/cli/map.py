@@ -6,27 +6,35 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from spatialmax.cli import writing
 from spatialmax.cli.options import (
     COUNT,
     PATH,
     assignments,
     outputs_option,
-    require_output,
     running_options,
+    stacked,
 )
 from spatialmax.cli.reading import reading_options
 from spatialmax.errors import InputError
-from spatialmax.output import replacing
 
 if TYPE_CHECKING:
-    import pandas as pd
     import xarray as xr
-
-_PICTURES = (".png", ".pdf", ".svg")
-_DOTS_PER_INCH = 200
+    from matplotlib.figure import Figure
 
 grid_reading_options = partial(
     reading_options, names=("columns", "missing", "crs", "decimal", "encoding", "sheet")
+)
+picture_options = stacked(
+    click.option(
+        "--uncertainty",
+        type=click.Choice(["width", "sd", "bounds", "none"]),
+        default="width",
+        show_default=True,
+        help="What is drawn beside the estimate.",
+    ),
+    click.option("--mask-sea/--keep-sea", default=None, help="[default: mask, for data on land]"),
+    click.option("--title", metavar="TEXT", help="The picture's title."),
 )
 
 
@@ -46,24 +54,17 @@ grid_reading_options = partial(
     default=[100],
     show_default=True,
     metavar="YEARS",
-    help="The return period; repeat it for several in a .nc or .csv file.",
+    help="The return period; repeat it for several in a .nc, .tif or .csv file.",
 )
 @click.option("--year", type=float, metavar="Y", help="[default: the last year of the data]")
-@outputs_option("A .png, .pdf, .svg, .nc or .csv file")
+@outputs_option(writing.KINDS)
 @click.option("--covariate", multiple=True, metavar="NAME=VALUE", help="Set one everywhere.")
 @click.option("--country", metavar="NAME", help="Keep only this country's part of --grid.")
 @click.option("--probability", default=0.95, show_default=True, help="Of the intervals.")
 @click.option("--fields", is_flag=True, help="Also write the GEV location, scale and shape.")
 @click.option("--keep-draws", type=COUNT, metavar="N", help="Also write N posterior surfaces.")
-@click.option(
-    "--uncertainty",
-    type=click.Choice(["width", "sd", "bounds", "none"]),
-    default="width",
-    show_default=True,
-    help="What is drawn beside the level.",
-)
-@click.option("--mask-sea/--keep-sea", default=None, help="[default: mask, for data on land]")
-@click.option("--title", metavar="TEXT", help="The picture's title.")
+@click.option("--split-periods", is_flag=True, help="In a .nc file, a variable for each period.")
+@picture_options
 @running_options
 @grid_reading_options
 def command(
@@ -74,24 +75,20 @@ def command(
     **given: Any,
 ) -> None:
     """Map or export the return levels of a saved fit."""
-    for out in outputs:
-        require_output(out, (*_PICTURES, ".nc", ".csv"), file, grid)
-        if out.suffix.lower() in _PICTURES and len(set(periods)) > 1:
+    writing.require_outputs(outputs, file, grid)
+    for out in filter(writing.is_picture, outputs):
+        if len(set(periods)) > 1:
             raise InputError(f"{out} can show one period: give --period once, or write a .nc file.")
     levels = _compute(file, grid, periods, given)
-    click.echo(levels.attrs["comment"])
-    for finding in levels.attrs["check_findings"].splitlines():
-        if finding.startswith("[caution]"):  # a failure has warned already
-            click.echo(finding)
-    style = {
-        "uncertainty": None if given["uncertainty"] == "none" else given["uncertainty"],
-        "mask_sea": given["mask_sea"],
-        "title": given["title"],
-    }
-    # A picture is the one output that the places may not suit, so it goes first.
-    for out in sorted(outputs, key=lambda path: path.suffix.lower() not in _PICTURES):
-        write_levels(levels, out, **style)
-        click.echo(f"Wrote {out}")
+    split = "period" if given["split_periods"] else None
+    writing.write_all(outputs, partial(write_levels, levels, split=split, **style_of(given)))
+    writing.say_what_it_is(levels)
+
+
+def style_of(given: dict[str, Any]) -> dict[str, Any]:
+    """The keywords of `plot.map` that `picture_options` set."""
+    uncertainty = None if given["uncertainty"] == "none" else given["uncertainty"]
+    return {"uncertainty": uncertainty, "mask_sea": given["mask_sea"], "title": given["title"]}
 
 
 def _compute(
@@ -125,32 +122,15 @@ def places_from(fit: Any, grid: Path | None, country: str | None, **reading: Any
     return keep_country(places, country) if country else places
 
 
-def write_levels(levels: "xr.Dataset", path: Path, **style: Any) -> None:
-    """Write a picture, a CF file or a table, as the name's ending says."""
-    suffix = path.suffix.lower()
-    if suffix == ".nc":
-        from spatialmax.results.export import write_netcdf
+def write_levels(levels: "xr.Dataset", path: Path, split: str | None = None, **style: Any) -> None:
+    """Write return levels as the kind of file that the name's ending says."""
 
-        write_netcdf(levels, path)
-    elif suffix == ".csv":
-        from spatialmax.io.export import write_csv
-
-        write_csv(_as_table(levels), path)
-    else:
+    def draw() -> "Figure":
         from spatialmax import plot
 
-        figure = plot.map(levels.isel(period=0), variable="return_level", **style)
-        with replacing(path) as scratch:
-            figure.savefig(scratch, dpi=_DOTS_PER_INCH)
-
-
-def _as_table(levels: "xr.Dataset") -> "pd.DataFrame":
-    """A row for each place that has a level, with what a table has no attributes to say."""
-    from spatialmax.io.export import to_dataframe
+        return plot.map(levels.isel(period=0), variable="return_level", **style)
 
     summaries = levels.drop_dims("sample", errors="ignore")
-    names = "year", "covariates", "interval_kind", "interval_probability", "method", "check_passed"
-    notes = {name: levels.attrs[name] for name in names if name in levels.attrs}
-    table = to_dataframe(summaries).dropna(subset="return_level")
     units = levels["return_level"].attrs.get("units", "")
-    return table.assign(units=units, **notes)
+    table = partial(writing.as_table, summaries, "return_level", units)
+    writing.write_result(levels, path, draw, table, split)

@@ -54,7 +54,6 @@ class Outputs:
             click.echo(f"Found the checkpoint {self.checkpoint}", err=True)
         try:
             fit = sample(checkpoint=self.checkpoint, check=False)
-            click.echo(f"{fit}\n\n{fit.check()}\n")
             self._save(fit)
         except KeyboardInterrupt:
             if self.checkpoint.exists():
@@ -62,6 +61,10 @@ class Outputs:
                 click.echo(note, err=True)
             raise
         self.checkpoint.unlink(missing_ok=True)
+        # Only now: a closed pipe or a console's fault must not cost the draws.
+        click.echo(f"{fit}\n\n{fit.check()}\n")
+        for path in filter(None, (self.fit, self.summary)):
+            click.echo(f"Wrote {path}")
         if names := ", ".join(finding.name for finding in fit.check().failures):
             message = f"The fit in {self.fit} FAILED its check ({names}): read the findings above."
             warnings.warn(message, SpatialmaxWarning, stacklevel=1)
@@ -70,9 +73,7 @@ class Outputs:
         from spatialmax.io import write_csv
 
         fit.to_netcdf(self.fit)
-        click.echo(f"Wrote {self.fit}")
         if self.summary is not None:
             table = fit.summary()
             passed = "yes" if fit.check().ok else "no"
             write_csv(table.assign(**table.attrs, check_passed=passed), self.summary)
-            click.echo(f"Wrote {self.summary}")

@@ -9,13 +9,13 @@ import jinja2
 import xarray as xr
 from tqdm.auto import tqdm
 
-from spatialmax import __version__
 from spatialmax.errors import InputError, SpatialmaxWarning
 from spatialmax.output import replacing, require_writable
 from spatialmax.plot.diagnostics.selection import site_indices
 from spatialmax.report import description, pictures, tables
 from spatialmax.results.fit import Fit, record_of
 from spatialmax.results.levels import checked_periods
+from spatialmax.version import __version__
 
 _MOST_PERIODS = 6
 

@@ -2,24 +2,20 @@
 
 from __future__ import annotations
 
-import os
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from spatialmax import __version__
 from spatialmax.errors import SpatialmaxWarning
-from spatialmax.output import replacing
 from spatialmax.results.checks.verdict import verdict_of
 from spatialmax.results.draws import varies_by_year
+from spatialmax.results.files.clients import for_clients
 from spatialmax.results.findings import Check
 from spatialmax.results.record import FitRecord
 from spatialmax.sites import Places
+from spatialmax.version import __version__
 
 SHAPE_CONVENTION = "A positive GEV shape is a heavy tail; SciPy's c is its negative."
 
@@ -28,13 +24,11 @@ def finish(
     fit: FitRecord, dataset: xr.Dataset, places: Places | None, year: float | None, title: str
 ) -> xr.Dataset:
     """Add the grid mapping, the stations and the attributes that every export has."""
-    dataset = dataset.copy() if places is None else places.attach(dataset)
-    for axis in dataset.indexes:
-        if dataset[axis].dtype.kind == "f":
-            dataset.variables[axis].encoding["_FillValue"] = None  # CF allows an axis none
+    dataset = for_clients(dataset if places is None else places.attach(dataset))
     return dataset.assign_attrs(
         Conventions="CF-1.11",
-        title=title,
+        title=f"{title}: {quantity_of(fit)}" if quantity_of(fit) else title,
+        **_subject(fit),
         source=f"spatialmax {__version__}",
         history=f"Computed by spatialmax {__version__} from a fit with seed {fit.info['seed']}",
         method=fit.method,
@@ -69,24 +63,20 @@ def warn_if_failed(fit: FitRecord) -> None:
         )
 
 
-def write_netcdf(dataset: xr.Dataset, path: str | os.PathLike[str]) -> None:
-    """Write a flat file whole or not at all. CF allows no axis of text, so labels go beside it."""
-    for axis in [name for name in dataset.indexes if dataset[name].dtype.kind in "UO"]:
-        dataset = dataset.drop_indexes(axis).rename_vars({axis: f"{axis}_id"})
-    with writing_netcdf(path) as scratch:
-        dataset.to_netcdf(scratch, engine="netcdf4")
+def quantity_of(fit: FitRecord) -> str:
+    """What the maxima are maxima of, in words, with their duration; or nothing."""
+    attributes = fit.data["maxima"].attrs
+    words, duration = str(attributes.get("long_name", "")), str(attributes.get("duration", ""))
+    if not duration or duration.replace(" ", "-").removesuffix("s") in words.replace(" ", "-"):
+        return words
+    # "Daily" says "1 day" already.
+    said = {"1 day": "daily", "1 hour": "hourly"}.get(duration, duration) in words
+    return words if said else f"{words or ('minimum' if fit.minima else 'maximum')} over {duration}"
 
 
-@contextmanager
-def writing_netcdf(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """`replacing`, for a library that reports a full disk as a RuntimeError."""
-    with replacing(path) as scratch:
-        try:
-            yield scratch
-        except RuntimeError as error:
-            if not str(error).startswith("NetCDF"):
-                raise
-            raise OSError(str(error)) from error
+def _subject(fit: FitRecord) -> dict[str, str]:
+    stated = {"quantity": quantity_of(fit), "duration": fit.data["maxima"].attrs.get("duration")}
+    return {key: str(words) for key, words in stated.items() if words}
 
 
 def _stations(fit: FitRecord) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from spatialmax.errors import InputError, SpatialmaxWarning
 from spatialmax.margins.gev import GEVParameters
 from spatialmax.parallel import map_tasks
 from spatialmax.results import draws as posterior
-from spatialmax.results.export import finish, warn_if_failed
+from spatialmax.results.export import finish, quantity_of, warn_if_failed
 from spatialmax.results.record import FitRecord
 from spatialmax.sites import Places
 
@@ -285,11 +285,9 @@ def _wrap(
 def _attributes(fit: FitRecord, name: str) -> dict[str, str]:
     if name == "shape":
         return {"long_name": "GEV shape", "units": "1", "comment": "Positive is a heavy tail."}
-    source = fit.data["maxima"].attrs
+    source, quantity = fit.data["maxima"].attrs, quantity_of(fit)
     what = "return level" if name == "return_level" else f"GEV {name}"
-    attributes = {
-        "long_name": f"{what} of {source['long_name']}" if "long_name" in source else what
-    }
+    attributes = {"long_name": f"{what} of {quantity}" if quantity else what}
     if source.get("units"):
         attributes["units"] = source["units"]
     if name == "return_level":

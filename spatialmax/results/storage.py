@@ -1,8 +1,8 @@
 """A fit as one NetCDF-4 file: arrays in groups one level deep, the model as JSON."""
 
-import hashlib
 import json
 import os
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -10,32 +10,40 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from spatialmax import __version__
 from spatialmax.dependence import model_from_json
 from spatialmax.errors import InputError
 from spatialmax.margins import Predictor, margins_from_json
 from spatialmax.results.checks.verdict import verdict_of
-from spatialmax.results.export import SHAPE_CONVENTION, check_attributes, writing_netcdf
+from spatialmax.results.export import SHAPE_CONVENTION, check_attributes
+from spatialmax.results.files.checksums import checksum, decoded_group, to_text
+from spatialmax.results.files.netcdf import writing_netcdf
 from spatialmax.results.findings import Check
 from spatialmax.results.record import FitRecord
 from spatialmax.sites import Frame
 from spatialmax.stored_names import FIT_GROUPS, FORMAT_VERSION
+from spatialmax.version import __version__
 
 _LIBRARY = "spatialmax"
 _GROUPS = tuple(FIT_GROUPS.values())
-_JSON_ATTRIBUTES = ("model", "info", "check")
 
 
 def write_fit(fit: FitRecord, path: str | os.PathLike[str]) -> None:
-    groups = {name: _compressed(group) for name, group in _groups(fit).items()}
-    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=_attributes(fit)), **groups})
+    """Save a record, whole or not at all."""
     with writing_netcdf(path) as scratch:
-        tree.to_netcdf(scratch, engine="netcdf4")
-        with netCDF4.Dataset(scratch, "a") as root:
-            root.checksum = checksum(root)
+        _write(_attributes(fit), _groups(fit), scratch)
+
+
+def _write(attributes: dict[str, Any], groups: dict[str, xr.Dataset], path: Path) -> str:
+    compressed = {name: _compressed(group) for name, group in groups.items()}
+    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes), **compressed})
+    tree.to_netcdf(path, engine="netcdf4")
+    with netCDF4.Dataset(path, "a") as root:
+        root.checksum = checksum(root)
+        return root.checksum
 
 
 def read_fit(path: str | os.PathLike[str]) -> FitRecord:
+    """Open a saved record, if it is intact and of a known format."""
     if not Path(path).is_file():
         raise InputError(f"There is no file {path}: give the path of a saved fit.")
     local = Path(path).resolve()  # so that no name is ever taken for a web address
@@ -43,17 +51,15 @@ def read_fit(path: str | os.PathLike[str]) -> FitRecord:
         with netCDF4.Dataset(local) as root:
             attributes = {name: root.getncattr(name) for name in root.ncattrs()}
             _require_known_format(attributes, path)
-            if checksum(root) != attributes["checksum"]:
-                raise InputError(
-                    f"{path} is damaged, or was edited after it was saved: restore it, or run the "
-                    "fit again."
-                )
-        with xr.open_datatree(local, engine="netcdf4", decode_timedelta=False) as tree:
-            groups = {
-                part: tree[name].to_dataset().load().drop_encoding()
-                for part, name in FIT_GROUPS.items()
-            }
-        return _assemble(attributes, groups, path)
+            intact = checksum(root) == attributes["checksum"]
+            groups = {name: decoded_group(root, name) for name in _GROUPS}
+        if not (intact or _is_copy_of_format_1(attributes, groups)):
+            raise InputError(
+                f"{path} is damaged, or was edited after it was saved: restore it, or run the "
+                "fit again."
+            )
+        parts = {part: groups[name] for part, name in FIT_GROUPS.items()}
+        return _assemble(attributes, parts, path)
     except InputError:
         raise
     except PermissionError:
@@ -64,25 +70,12 @@ def read_fit(path: str | os.PathLike[str]) -> FitRecord:
         ) from error
 
 
-def checksum(root: netCDF4.Dataset) -> str:
-    """SHA-256 of what is stored. HDF5 reads most damage without complaint, as other numbers."""
-    digest = hashlib.sha256(_to_text([root.getncattr(name) for name in _JSON_ATTRIBUTES]).encode())
-    root.set_auto_maskandscale(False)
-    for group in (root.groups[name] for name in _GROUPS):
-        digest.update(_attribute_bytes(group))
-        for name, variable in sorted(group.variables.items()):
-            values = np.asarray(variable[...])
-            digest.update(_to_text([name, variable.dimensions]).encode())
-            digest.update(_attribute_bytes(variable))
-            if values.dtype.kind in "iuf":
-                digest.update(np.ascontiguousarray(values, values.dtype.newbyteorder("<")).data)
-            else:
-                digest.update(_to_text(values).encode())
-    return digest.hexdigest()
-
-
-def _attribute_bytes(holder: Any) -> bytes:
-    return _to_text({name: holder.getncattr(name) for name in sorted(holder.ncattrs())}).encode()
+def _is_copy_of_format_1(attributes: dict[str, Any], groups: dict[str, xr.Dataset]) -> bool:
+    """Another program spells the same values its own way: spell them as that format did."""
+    if int(attributes["format_version"]) != 1:
+        return False
+    with tempfile.TemporaryDirectory() as folder:
+        return _write(attributes, groups, Path(folder) / "fit.nc") == attributes["checksum"]
 
 
 def _groups(fit: FitRecord) -> dict[str, xr.Dataset]:
@@ -111,15 +104,11 @@ def _attributes(fit: FitRecord) -> dict[str, Any]:
         "inference_library": _LIBRARY,
         "inference_library_version": __version__,
         "shape_convention": SHAPE_CONVENTION,
-        "model": _to_text(model),
-        "info": _to_text(fit.info),
-        "check": _to_text(verdict_of(fit).to_json()),
+        "model": to_text(model),
+        "info": to_text(fit.info),
+        "check": to_text(verdict_of(fit).to_json()),
         **check_attributes(verdict_of(fit)),
     }
-
-
-def _to_text(value: Any) -> str:
-    return json.dumps(value, default=lambda array: array.tolist())
 
 
 def _compressed(group: xr.Dataset) -> xr.Dataset:

@@ -23,6 +23,7 @@ def test_it_writes_the_fields_of_the_python_call(simulate, joint_fit, tmp_path):
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_conditional_fields_fill_a_missing_station(simulate, station_maxima):
     observed = station_maxima["maxima"].isel(
         year=station_maxima["maxima"].count("site").argmin(...)["year"]

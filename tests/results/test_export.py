@@ -9,7 +9,7 @@ import xarray as xr
 
 import spatialmax as sm
 from spatialmax.io import to_dataframe, to_geodataframe
-from spatialmax.results.export import write_netcdf
+from spatialmax.results.files.netcdf import write_netcdf
 from tests.networks import grid_over, quick_fit
 
 pytestmark = pytest.mark.filterwarnings(

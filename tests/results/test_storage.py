@@ -16,7 +16,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import spatialmax as sm
-from spatialmax.results.storage import checksum
+from spatialmax.results.files.checksums import checksum
+from spatialmax.stored_names import FORMAT_VERSION
 from tests.networks import MARGINS, grid_over, quick_fit, simulate_stations
 
 pytestmark = pytest.mark.filterwarnings("ignore::spatialmax.SpatialmaxWarning")
@@ -49,7 +50,9 @@ def assert_same(fit, other):
 
 def test_the_file_has_the_promised_layout(saved, joint_fit):
     with xr.open_datatree(saved) as tree:
-        assert tree.attrs["format_version"] == 1 and tree.attrs["check_passed"] == "yes"
+        assert (
+            tree.attrs["format_version"] == FORMAT_VERSION and tree.attrs["check_passed"] == "yes"
+        )
         assert not tree.coords and tree.depth == 1
         assert {"posterior", "sample_stats", "observed_data", "constant_data"} <= set(tree.children)
         assert "log_likelihood" not in tree.children
@@ -94,6 +97,7 @@ SURFACES = [
 ]
 
 
+@pytest.mark.slow
 @settings(
     max_examples=16,
     derandomize=True,
@@ -181,6 +185,7 @@ def test_a_custom_model_reopens_without_its_code_and_extends_with_it(tmp_path):
     assert longer.posterior.sizes["draw"] == 10
 
 
+@pytest.mark.slow
 def test_a_spline_and_a_category_give_the_identical_map_in_a_new_process(tmp_path):
     data = simulate_stations(sites=8).assign_coords(land=("site", ["urban", "rural"] * 4))
     fit = quick_fit(data, sm.Independence(), sm.GEV("bs(elevation, df=4) + land + field()"))
@@ -242,6 +247,63 @@ def test_a_changed_number_is_noticed(copy):
         sm.open_fit(copy)
 
 
+def by_xarray(source, target):
+    with xr.open_datatree(source) as tree:
+        tree.load().to_netcdf(target)
+
+
+def by_arviz(source, target):
+    pytest.importorskip("arviz").from_netcdf(source).to_netcdf(str(target))
+
+
+def respelled(source, target):
+    with xr.open_datatree(source) as tree:
+        tree = tree.load()
+    tree["constant_data/date"].encoding = {"units": "hours since 1900-01-01", "dtype": "float64"}
+    tree["observed_data/maxima"].encoding = {"_FillValue": -999.0, "zlib": True}
+    tree.to_netcdf(target)
+
+
+@pytest.fixture(scope="module")
+def dated(station_maxima, tmp_path_factory):
+    dates = pd.date_range("1981-07-01", periods=240, freq="61D").values.reshape(40, 6)
+    dates = np.where(station_maxima["maxima"].notnull(), dates, np.datetime64("NaT"))
+    data = station_maxima.assign_coords(date=(("year", "site"), dates), wet=("site", [True] * 6))
+    path = tmp_path_factory.mktemp("dated") / "fit.nc"
+    quick_fit(data, sm.Logistic(), draws=8, warmup=10).to_netcdf(path)
+    return path
+
+
+@pytest.mark.parametrize("version", [1, FORMAT_VERSION])
+@pytest.mark.parametrize("save_again", [by_xarray, by_arviz, respelled])
+def test_a_fit_that_another_program_saved_unchanged_opens(dated, save_again, version, tmp_path):
+    source = shutil.copy(dated, tmp_path / "source.nc")
+    with netCDF4.Dataset(source, "a") as root:
+        root.format_version = np.int32(version)
+        root.checksum = checksum(root)
+    save_again(source, tmp_path / "again.nc")
+    assert_same(sm.open_fit(dated), sm.open_fit(tmp_path / "again.nc"))
+
+
+@pytest.mark.parametrize(
+    ("variable", "units"),
+    [("constant_data/date", "days since 1900-01-01"), ("constant_data/elevation", "ft")],
+)
+def test_a_unit_that_changes_the_values_meaning_is_noticed(dated, variable, units, tmp_path):
+    with netCDF4.Dataset(shutil.copy(dated, tmp_path), "a") as root:
+        root[variable].units = units
+    with pytest.raises(sm.InputError, match="damaged, or was edited"):
+        sm.open_fit(tmp_path / "fit.nc")
+
+
+def test_a_changed_number_is_noticed_in_format_1(tmp_path):
+    path = shutil.copy(Path(__file__).with_name("format_1.nc"), tmp_path)
+    with netCDF4.Dataset(path, "a") as root:
+        root["posterior/shape_coef"][0, 3] = 0.5
+    with pytest.raises(sm.InputError, match="damaged, or was edited"):
+        sm.open_fit(path)
+
+
 def test_other_files_and_newer_formats_are_refused(copy, station_maxima, tmp_path):
     station_maxima.to_netcdf(tmp_path / "maxima.nc")
     with pytest.raises(sm.InputError, match=r"maxima\.nc is not a saved fit"):
@@ -249,7 +311,7 @@ def test_other_files_and_newer_formats_are_refused(copy, station_maxima, tmp_pat
     with pytest.raises(sm.InputError, match="There is no file"):
         sm.open_fit(tmp_path / "absent.nc")
     with netCDF4.Dataset(copy, "a") as root:
-        root.format_version = 2
+        root.format_version = FORMAT_VERSION + 1
     with pytest.raises(sm.InputError, match="upgrade spatialmax"):
         sm.open_fit(copy)
 

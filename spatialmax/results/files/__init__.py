@@ -1,0 +1,1 @@
+"""Files that other programs read, and the checksum of our own."""
