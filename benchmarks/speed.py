@@ -21,7 +21,6 @@ from memory import peak_gigabytes
 from networks import DEPENDENCE, MARGINS, swiss_rain
 
 import spatialmax as sm
-from spatialmax.dependence.computing.exponent import Atoms, max_min_order
 from spatialmax.inference.problem import prepare
 
 _YEARS_TIMED = {20: 10, 50: 4, 100: 2}
@@ -67,7 +66,7 @@ def network(sites: int, seed: int, keep: Path | None) -> None:
         return
     baseline, exact = years * by_r[0], by_r[1]
     print(f"  B = {baseline:.0f} s, so T = {fit.info['seconds'] / baseline:.3f} B")
-    atoms = Atoms(max_min_order(form), fit.info["atoms"], seed)
+    atoms = form.quadrature(x, fit.info["atoms"], seed)
     ours = cdfs.relative_error(atoms.exponent(form, timed).yearly, exact)
     seconds, reached = cdfs.by_scipy_as_accurate_as(form.matrix, timed, exact, ours)
     print(f"  our V is off by {ours:.3%}; SciPy's by {reached:.3%} in {years * seconds:.1f} s")

@@ -19,6 +19,30 @@ FIT_GROUPS = {
     "geometry": "geometry",
     "state": "sampler_state",
 }
+# Classes, by the name that they are registered under. A user's is stored as that name itself.
+MODELS = {
+    "brown-resnick": "BrownResnick",
+    "events": "Events",
+    "student-copula": "StudentCopula",
+    "gaussian-copula": "GaussianCopula",
+    "schlather": "Schlather",
+    "extremal-t": "ExtremalT",
+    "smith": "Smith",
+    "logistic": "Logistic",
+    "dirichlet": "Dirichlet",
+    "husler-reiss": "HuslerReiss",
+    "extremal-t-free": "ExtremalT",
+    "independence": "Independence",
+    "custom": "CustomModel",
+}
+FAMILIES = {
+    "power": "Power",
+    "powered-exponential": "PoweredExponential",
+    "matern": "Matern",
+    "cauchy": "Cauchy",
+}
+WRAPPERS = {"bounded": "Bounded"}
+
 FINDING = {"name": "name", "status": "status", "message": "message", "details": "details"}
 PREDICTOR = {
     "columns": "columns",

@@ -6,14 +6,12 @@ from typing import Any
 
 import click
 
+from spatialmax import stored_names
 from spatialmax.cli.options import assignments, stacked
 from spatialmax.errors import InputError
 
-MODELS = (
-    *("brown-resnick", "schlather", "extremal-t", "smith"),
-    *("logistic", "dirichlet", "husler-reiss", "extremal-t-free", "independence"),
-)
-FAMILIES = ("power", "powered-exponential", "matern", "cauchy")
+MODELS = tuple(name for name in stored_names.MODELS if name != "custom")
+FAMILIES = tuple(stored_names.FAMILIES)
 _FORMULAS = ("location", "scale", "shape")
 _MARGINAL = ("location_", "log_scale_", "shape_")
 
@@ -31,9 +29,25 @@ model_options = stacked(
         help=f"The variogram or correlation of a process: {', '.join(FAMILIES)}.",
     ),
     click.option("--anisotropic", is_flag=True, help="Let the range vary with direction."),
+    click.option(
+        "--axes",
+        multiple=True,
+        metavar="COVARIATE",
+        help="A further axis of distance, such as elevation.",
+    ),
+    click.option(
+        "--nugget",
+        metavar="FORMULA",
+        help="For the log of the nugget; 'site' gives each station its own.",
+    ),
     click.option("--location", metavar="FORMULA", help="Such as 'lat + year'.  [default: 1]"),
     click.option("--scale", metavar="FORMULA", help="For the log of the scale.  [default: 1]"),
     click.option("--shape", metavar="FORMULA", help="Positive is a heavy tail.  [default: 1]"),
+    click.option(
+        "--link",
+        type=click.Choice(["identity", "log"]),
+        help="log: location and scale grow in proportion, as for rain.  [default: identity]",
+    ),
     click.option("--unit-frechet", is_flag=True, help="The data are unit Fréchet: fit no margins."),
     click.option(
         "--fix",
@@ -64,16 +78,29 @@ def build_model(given: dict[str, Any]) -> tuple[Any, Any]:
         if name in formulas:
             raise InputError(f"The {name} is set by --{name} and by --fix or --prior: keep one.")
         formulas[name] = _formula(text)
-    for name in settings.keys() & {"name", "family", "anisotropic"}:
+    for name in settings.keys() & {"name", "family", "anisotropic", "axes", "priors"}:
         raise InputError(f"'{name}' is not a parameter: name one as the summary of a fit does.")
+    settings |= _variation(settings, given.pop("axes"), given.pop("nugget"))
+    link = given.pop("link")
     dependence = model_from_name(
         given.pop("model"), given.pop("family"), given.pop("anisotropic"), **settings
     )
     if not given.pop("unit_frechet"):
-        return dependence, GEV(**formulas, priors=priors)
-    if formulas or priors:
+        return dependence, GEV(**formulas, priors=priors, link=link or "identity")
+    if formulas or priors or link:
         raise InputError("--unit-frechet fits no margins: leave out their formulas and priors.")
     return dependence, UnitFrechet()
+
+
+def _variation(settings: dict[str, Any], axes: Iterable[str], nugget: str | None) -> dict[str, Any]:
+    """A family's options for dependence that differs by place. Its settings are taken out."""
+    own = [
+        name
+        for name in settings
+        if (nugget and name.startswith("nugget")) or (axes and name.endswith("_axis"))
+    ]
+    options = {"axes": list(axes), "nugget": nugget, "priors": {n: settings.pop(n) for n in own}}
+    return {name: value for name, value in options.items() if value}
 
 
 def _formula(text: str) -> str | float:

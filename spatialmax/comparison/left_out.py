@@ -23,7 +23,7 @@ from spatialmax.results.draws import select_draws
 from spatialmax.results.findings import Finding
 from spatialmax.results.fit import record_of
 from spatialmax.results.record import FitRecord
-from spatialmax.results.risk.posterior import Running, margins_of
+from spatialmax.results.risk.posterior import Running
 from spatialmax.results.risk.scores import margins_for, on_gumbel_scale, score
 
 _FEWEST_TO_SMOOTH = 30
@@ -45,11 +45,7 @@ class Predictions(NamedTuple):
 
 def central_margins(fit: FitRecord, draws: int) -> GEVParameters:
     """The posterior means of the GEV parameters, as one draw."""
-    gev = margins_for(fit, select_draws(fit, draws), fit.data)
-    location, scale, shape = (
-        each.mean(axis=0, keepdims=True) for each in (gev.location, gev.scale, gev.shape)
-    )
-    return GEVParameters(location, scale, shape, gev.minima)
+    return margins_for(fit, select_draws(fit, draws), fit.data).mean()
 
 
 def by_reweighting(
@@ -71,8 +67,8 @@ def _given_margins(
 ) -> FitRecord:
     """A short fit of the dependence alone, to its sites on the unit Fréchet scale."""
     maxima = fit.data["maxima"].transpose("year", "site").isel(site=fit.dependence_sites)
-    x = on_gumbel_scale(margins_of(margins, 0), maxima.values, fit.rounding)[0]
-    placing = ("year", "site", *(fit.frame.names if fit.frame else ()))
+    x = on_gumbel_scale(margins.part(0), maxima.values, fit.rounding)[0]
+    placing = ("year", "site", *fit.dependence.covariates, *(fit.frame.names if fit.frame else ()))
     data = xr.DataArray(np.exp(x), {name: maxima[name].variable for name in placing}, maxima.dims)
     own = _settings(fit)
     length = min(_STEPS_A_DRAW * draws, fit.info["draws"] * fit.info.get("inner_steps", 1))

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from spatialmax import __version__
 from spatialmax.arrays import Floats
 from spatialmax.comparison import left_out
 from spatialmax.errors import InputError, SpatialmaxWarning
@@ -17,6 +16,7 @@ from spatialmax.results.checks.verdict import verdict_of
 from spatialmax.results.fit import Fit, record_of
 from spatialmax.results.record import FitRecord
 from spatialmax.results.risk.posterior import Running, require_whole
+from spatialmax.version import __version__
 
 _LARGEST_PARETO_K = 0.7
 _MOST_UNRELIABLE = 0.2

@@ -4,17 +4,22 @@ A model supplies its weights on the Gumbel scale, for complete rows of x = log z
 missing values, the sum over partitions and exact simulation are supplied here, once.
 """
 
+import math
 from collections.abc import Callable, Sequence
-from numbers import Integral
-from typing import Any
+from numbers import Integral, Real
+from typing import Any, Literal, TypeAlias, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from spatialmax.arrays import Floats, Integers
+from spatialmax.dependence.computing.pairs import max_stable_co_exceedance
 from spatialmax.dependence.computing.simulation import by_extremal_functions, relabel
-from spatialmax.dependence.protocol import GaussianForm
+from spatialmax.dependence.forms.base import GaussianForm
 from spatialmax.errors import InputError
 from spatialmax.kernels.subsets import log_partition_sum
+
+Seed: TypeAlias = int | np.integer | np.random.Generator | np.random.SeedSequence | None
 
 DENSITY_SITE_LIMIT = 12
 _TABLE_ENTRIES = 1 << 22
@@ -31,32 +36,120 @@ def check_dim(dim: Any, implied: int | None = None) -> int | None:
     return int(dim)
 
 
+def partition_sums(
+    x: Floats,
+    log_weight: Callable[[Integers, Floats], Floats],
+    conclude: Callable[[Floats, Floats], tuple[Floats, Floats]],
+) -> Floats:
+    """A log density that is a sum over all partitions of the sites.
+
+    ``conclude`` takes rows of x, and their blocks' log weights by bit mask. It returns the table
+    to sum over, and the rest of the log density.
+    """
+    count = x.shape[1]
+    if count > DENSITY_SITE_LIMIT:
+        raise InputError(
+            f"The exact density takes at most {DENSITY_SITE_LIMIT} sites, not {count}: take "
+            "fewer, or use fit() and compare(), which have no need of it."
+        )
+    stride, sums = _TABLE_ENTRIES >> count, []
+    for start in range(0, len(x), stride):
+        rows = x[start : start + stride]
+        table = np.zeros((len(rows), 1 << count))
+        for subset in range(1, 1 << count):
+            table[:, subset] = log_weight(np.flatnonzero(subset >> np.arange(count) & 1), rows)
+        table, rest = conclude(rows, table)
+        sums.append(log_partition_sum(table) + rest)
+    return np.concatenate(sums)
+
+
+def chance_of(period: float) -> float:
+    """Of passing the level of this return period in one year."""
+    if isinstance(period, bool) or not isinstance(period, Real) or not 1 < period < math.inf:
+        raise InputError(
+            f"period must be one number of years above 1, such as 100, not {period!r}."
+        )
+    return 1 / float(period)
+
+
 class Distribution:
     """``z`` has the sites on its last axis. A NaN is a missing site, which is integrated out."""
 
     dim: int | None = None
     """The number of sites; None if the model suits any number."""
+    max_stable = True
+    """Whether the dependence is alike at every level, so that extremal coefficients exist."""
+    has_partitions = True
+    """Whether a year's maxima can come from different events."""
 
     @property
     def gaussian_form(self) -> GaussianForm | None:
-        """The matrix and degrees of freedom of a Hüsler–Reiss or extremal-t distribution."""
+        """The matrix and degrees of freedom of a distribution that is built on a Gaussian vector."""
         return None
 
-    def exponent(self, z: Any) -> Any:
-        """V(z) = −log P(Z ≤ z)."""
+    def exponent(self, z: ArrayLike) -> Floats:
+        """V(z) = −log P(Z ≤ z). It is homogeneous only if the model is max-stable.
+
+        Parameters
+        ----------
+        z : array_like
+            Unit Fréchet values with the sites on the last axis; a NaN is integrated out.
+
+        Returns
+        -------
+        numpy.ndarray
+            A value for each row of ``z``.
+
+        Examples
+        --------
+        >>> print(sm.Logistic(theta=0.5).exponent([1, 1, 1, 1]).round(4))
+        2.0
+        """
         x = self._logs(z)
         x[x == np.inf] = np.nan
         return self._by_pattern(x, lambda part, _, rows: part._exponent(rows), np.inf)
 
-    def cdf(self, z: Any) -> Any:
-        """P(Z ≤ z) = exp(−V(z))."""
+    def cdf(self, z: ArrayLike) -> Floats:
+        """P(Z ≤ z) = exp(−V(z)).
+
+        Parameters
+        ----------
+        z : array_like
+            Unit Fréchet values with the sites on the last axis; a NaN is integrated out.
+
+        Returns
+        -------
+        numpy.ndarray
+            A value for each row of ``z``.
+
+        Examples
+        --------
+        >>> print(sm.Logistic(theta=0.5).cdf([1, 1, 1, 1]).round(4))
+        0.1353
+        """
         return np.exp(-self.exponent(z))
 
-    def log_weight(self, block: Sequence[int], z: Any) -> Any:
+    def log_weight(self, block: Sequence[int], z: ArrayLike) -> Floats:
         """log ω(block, z), where ω is minus the derivative of V in each of the block's sites.
 
-        ``block`` lists site positions from 0. A row that lacks one of them gives NaN.
+        Parameters
+        ----------
+        block : sequence of int
+            Site positions from 0. A row that lacks one of them gives NaN.
+        z : array_like
+            Unit Fréchet values with the sites on the last axis; a NaN is integrated out.
+
+        Returns
+        -------
+        numpy.ndarray
+            A value for each row of ``z``.
+
+        Examples
+        --------
+        >>> print(sm.Logistic(theta=0.5).log_weight([0, 1], [1, 1]).round(4))
+        -1.0397
         """
+        self._require_max_stable("weights of blocks", "use logpdf for its density")
         x = self._logs(z)
         sites = _check_sites("block", block, x.shape[-1])
         lacking, infinite = np.isnan(x[..., sites]).any(-1), np.isinf(x[..., sites]).any(-1)
@@ -69,33 +162,131 @@ class Distribution:
 
         return np.where(lacking, np.nan, self._by_pattern(x, weigh, -np.inf))[()]
 
-    def logpdf(self, z: Any) -> Any:
-        """The exact log density, log[exp(−V) Σ ∏ ω], summed over all partitions of the sites.
+    def logpdf(self, z: ArrayLike) -> Floats:
+        """The exact log density; for a max-stable model, log[exp(−V) Σ ∏ ω] over all partitions.
 
-        The sum takes 3ᵏ steps, so a row may have at most 12 values; the logistic and
-        independence models have no limit.
+        That sum takes 3ᵏ steps, so a row may have at most 12 values. The copulas and the logistic
+        and independence models have no limit.
+
+        Parameters
+        ----------
+        z : array_like
+            Unit Fréchet values with the sites on the last axis; a NaN is integrated out.
+
+        Returns
+        -------
+        numpy.ndarray
+            A value for each row of ``z``.
+
+        Examples
+        --------
+        >>> print(sm.Independence().logpdf([1, 1]))
+        -2.0
         """
         return self._by_pattern(
             self._logs(z), lambda part, _, rows: part._log_density(rows) - rows.sum(axis=1), -np.inf
         )
 
     def extremal_coefficients(self) -> Floats:
-        """V(1, 1) of each pair of sites, from 1 (identical) to 2 (independent), as a matrix."""
+        """V(1, 1) of each pair of sites, from 1 (identical) to 2 (independent).
+
+        Only a max-stable model has them; `co_exceedance` suits every model.
+
+        Returns
+        -------
+        numpy.ndarray
+            A matrix over the sites.
+
+        Examples
+        --------
+        >>> print(sm.Logistic(theta=0.5, dim=2).extremal_coefficients()[0, 1].round(4))
+        1.4142
+        """
+        self._require_max_stable("extremal coefficient", "use co_exceedance(period)")
         coefficients = self._sized()._coefficients()
         np.fill_diagonal(coefficients, 1.0)
         return coefficients
 
-    def marginal(self, sites: Sequence[int]) -> Any:
-        """The distribution of these sites, in this order."""
+    def co_exceedance(self, period: float) -> Floats:
+        """The chance that a site passes its return level in a year when another site does.
+
+        Parameters
+        ----------
+        period : float
+            The return period of both levels. Independent sites give 1/period.
+
+        Returns
+        -------
+        numpy.ndarray
+            A matrix over the sites.
+
+        Examples
+        --------
+        >>> print(sm.Logistic(theta=0.5, dim=2).co_exceedance(100)[0, 1].round(2))
+        0.59
+        """
+        chances = self._sized()._co_exceedance(chance_of(period))
+        np.fill_diagonal(chances, 1.0)
+        return chances
+
+    def marginal(self, sites: Sequence[int]) -> "Distribution":
+        """The distribution of some of the sites.
+
+        Parameters
+        ----------
+        sites : sequence of int
+            Positions from 0, in the order wanted.
+
+        Returns
+        -------
+        Distribution
+            With all these methods.
+
+        Examples
+        --------
+        >>> sm.Logistic(theta=0.5, dim=5).marginal([0, 3])
+        Logistic(theta=0.5, dim=2)
+        """
         sized = self._sized()
         return sized._marginal(_check_sites("sites", sites, sized.dim or 0))
 
-    def simulate(self, n: int, *, seed: Any = None, partition: bool = False) -> Any:
-        """n exact, independent draws, shape (n, sites).
+    @overload
+    def simulate(
+        self, n: int, *, seed: Seed = None, partition: Literal[False] = False
+    ) -> Floats: ...
 
-        With ``partition``, also each site's event, numbered from 0 in order of first appearance:
-        sites with one number took their maxima from the same spectral function.
+    @overload
+    def simulate(
+        self, n: int, *, seed: Seed = None, partition: Literal[True]
+    ) -> tuple[Floats, Integers]: ...
+
+    def simulate(
+        self, n: int, *, seed: Seed = None, partition: bool = False
+    ) -> Floats | tuple[Floats, Integers]:
+        """Exact, independent years on the unit Fréchet scale.
+
+        Parameters
+        ----------
+        n : int
+            How many.
+        seed : int or numpy.random.Generator, optional
+            The same seed gives the same years.
+        partition : bool
+            Also return each site's event, numbered from 0 in order of first appearance: sites with
+            one number took their maxima from the same event.
+
+        Returns
+        -------
+        numpy.ndarray, or two of them
+            Of shape (n, sites).
+
+        Examples
+        --------
+        >>> sm.Logistic(theta=0.5, dim=3).simulate(100, seed=1).shape
+        (100, 3)
         """
+        if partition and not self.has_partitions:
+            raise InputError("A copula has no events, so no partition: leave out partition=True.")
         sized = self._sized()
         if isinstance(n, bool) or not isinstance(n, Integral) or n < 0:
             raise InputError(f"n is the number of draws, a whole number, not {n!r}.")
@@ -107,6 +298,16 @@ class Distribution:
             ) from None
         x, events = sized._simulate(int(n), rng)
         return (np.exp(x), relabel(events)) if partition else np.exp(x)
+
+    def _require_max_stable(self, what: str, instead: str) -> None:
+        if not self.max_stable:
+            raise InputError(
+                f"{self!r} is not max-stable: its dependence changes with the level, so it has no "
+                f"{what}; {instead}."
+            )
+
+    def _co_exceedance(self, chance: float) -> Floats:
+        return max_stable_co_exceedance(self._coefficients(), chance)
 
     def _require_specified(self) -> None:
         """Refuse if a parameter is free."""
@@ -135,22 +336,10 @@ class Distribution:
         return np.exp(weights).sum(axis=0)
 
     def _log_density(self, x: Floats) -> Floats:
-        count = x.shape[1]
-        if count > DENSITY_SITE_LIMIT:
-            raise InputError(
-                f"The exact density takes at most {DENSITY_SITE_LIMIT} sites, not {count}: take "
-                "fewer, or use fit() and compare(), which have no need of it."
-            )
-        stride, sums = _TABLE_ENTRIES >> count, []
-        for start in range(0, len(x), stride):
-            rows = x[start : start + stride]
-            table = np.zeros((len(rows), 1 << count))
-            for subset in range(1, 1 << count):
-                block = np.flatnonzero(subset >> np.arange(count) & 1)
-                table[:, subset] = self._log_weight(block, rows)
-            exponent = np.exp(table[:, 1 << np.arange(count)]).sum(axis=1)
-            sums.append(log_partition_sum(table) - exponent)
-        return np.concatenate(sums)
+        singles = 1 << np.arange(x.shape[1])
+        return partition_sums(
+            x, self._log_weight, lambda _, table: (table, -np.exp(table[:, singles]).sum(axis=1))
+        )
 
     def _simulate(self, n: int, rng: np.random.Generator) -> tuple[Floats, Integers]:
         return by_extremal_functions(self._log_spectral, n, self.dim or 0, rng)

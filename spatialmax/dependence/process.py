@@ -2,25 +2,31 @@
 
 import math
 from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
 from scipy import optimize
 from scipy.spatial.distance import pdist, squareform
 
-from spatialmax.arrays import Floats
-from spatialmax.dependence.computing.gaussian import pair_coefficients
+from spatialmax.arrays import Floats, Integers
 from spatialmax.dependence.computing.madogram import empirical_coefficients
+from spatialmax.dependence.distribution import Distribution
 from spatialmax.dependence.families.family import Family, anisotropy_gradients, isotropic_positions
+from spatialmax.dependence.forms.base import GaussianForm
 from spatialmax.dependence.likelihoods.latent import FunctionModel
-from spatialmax.dependence.model import Model
-from spatialmax.dependence.protocol import GaussianForm
+from spatialmax.dependence.model import Model, Sites
 from spatialmax.dependence.site_model import SiteModel, split_settings
 from spatialmax.dependence.specification import Parameter
 from spatialmax.dependence.transforms.free import Anisotropy, Values
 from spatialmax.dependence.transforms.straightening import straightened
+from spatialmax.dependence.variation import Variation
 from spatialmax.errors import InputError
 from spatialmax.parameters import Setting, is_fixed
+from spatialmax.sites import Frame, Places
 
 _SAME_SPOT = 1e-9  # km: what rounding leaves between two spellings of one longitude
 _START_PAIRS = 2000
@@ -31,37 +37,66 @@ class Process(Model):
 
     spatial = True
 
-    def at(self, sites: Any) -> Any:
-        """The distribution at these sites; every parameter must be fixed.
+    _own: Mapping[str, Parameter] = MappingProxyType({})
+    """Its parameters beside the family's; each is an attribute too."""
+    _entry_scale = 1.0
+    """The entries of the form over those of the family."""
 
-        ``sites`` is an array with a row of coordinates in km for each site, or a Dataset,
-        DataFrame or dict with ``lon`` and ``lat``, or ``x`` and ``y``.
+    @property
+    def covariates(self) -> list[str]:
+        return self._family().covariates if self.spatial else []
+
+    def at(
+        self, sites: ArrayLike | Mapping[str, ArrayLike] | xr.Dataset | pd.DataFrame
+    ) -> Distribution:
+        """The distribution at some sites; every parameter must be fixed.
+
+        Parameters
+        ----------
+        sites : array_like, Dataset, DataFrame or dict
+            A row of coordinates in km for each site, or a table with ``lon`` and ``lat``, or ``x``
+            and ``y``, and with any covariates that the family uses.
+
+        Returns
+        -------
+        Distribution
+            With ``cdf``, ``logpdf``, ``simulate`` and more, on the unit Fréchet scale.
+
+        Examples
+        --------
+        >>> process = sm.BrownResnick(sm.Power(range=100, smoothness=1, nugget=0))
+        >>> process.at(data).simulate(30, seed=1).shape
+        (30, 6)
         """
         if not self.spatial:
             raise InputError(f"{self!r} is not spatial: use it as it is, or give it a family.")
         self._require_fixed(**{name: is_fixed(each) for name, each in self._settings().items()})
-        positions, labels = _locate(sites)
-        return self._bind(labels, positions).distribution({})
+        model = self._bind(_locate(sites))
+        self._require_fixed(**dict.fromkeys(model.values(np.zeros(model.size)), False))
+        return model.distribution({})
 
     def _family(self) -> Family:
         raise NotImplementedError
 
-    def _parameters(self) -> dict[str, Parameter]:
-        return self._family().parameters
-
-    def _settings(self) -> dict[str, Setting]:
-        return self._family().settings
-
-    def _from_form(self, form: GaussianForm) -> Any:
+    def _form(self, entries: Floats, values: Values) -> GaussianForm:
         raise NotImplementedError
 
-    def _bind(self, labels: list[str], positions: Floats | None) -> SiteModel:
-        if positions is None:
+    def _from_form(self, form: GaussianForm) -> Distribution:
+        raise NotImplementedError
+
+    def _site_model(self) -> "type[ProcessAtSites]":
+        return ProcessAtSites
+
+    def _settings(self) -> dict[str, Setting]:
+        return self._family().settings | {name: getattr(self, name) for name in self._own}
+
+    def _bind(self, sites: Sites) -> SiteModel:
+        if sites.positions is None:
             raise InputError(
                 f"{type(self).__name__} needs the sites' coordinates: give lon and lat, or x and "
                 "y (--stations), or use a model that is not spatial, such as Logistic()."
             )
-        return ProcessAtSites(self, _in_space(positions), labels)
+        return self._site_model()(self, _in_space(sites.positions), sites)
 
     def _require_specified(self) -> None:
         if self.spatial:
@@ -69,97 +104,140 @@ class Process(Model):
 
 
 class ProcessAtSites(FunctionModel):
-    """Brown–Resnick, whose form is Γ = 2g; or extremal-t, if there is a parameter ``df``."""
+    """The family gives the entries of the process's form."""
 
-    def __init__(self, process: Process, positions: Floats, labels: list[str]) -> None:
-        self._process, self._family, self._positions = process, process._family(), positions
+    def __init__(self, process: Process, positions: Floats, sites: Sites) -> None:
+        self._process, self._family = process, process._family()
         self._distances, settings = pdist(positions), process._settings()
         self._distances[self._distances < _SAME_SPOT] = 0.0
-        if settings["nugget"] == 0:
-            _require_apart(self._distances, labels)
-        apart = self._distances[self._distances > 0]
         jointly = all(name in settings and settings[name] is None for name in ("ratio", "angle"))
         if jointly:
             del settings["ratio"], settings["angle"]
+        apart, count = self._distances[self._distances > 0], len(positions)
         typical = float(np.median(apart)) if len(apart) else 1.0
+        self._variation = Variation(self._family, sites.covariates, sites.labels, typical)
+        self._places = self.located(positions, sites.covariates, np.arange(count))
+        self._pairs = np.triu_indices(count, 1)
+        if settings["nugget"] == 0:
+            on_axes = self._places[:, 3 : 3 + len(self._variation.axes)]
+            _require_apart(self._distances + pdist(np.pad(on_axes, ((0, 0), (0, 1)))), sites.labels)
         # The likelihood leans on near pairs, so it knows the family best at a shorter distance.
         nearest = np.where(square := squareform(self._distances), square, np.inf).min(axis=1)
         pivot = math.sqrt(typical * min(float(np.median(nearest)), typical))
-        scalars, fixed = split_settings(process._parameters(), settings, typical)
-        sites, anisotropy = len(positions), [Anisotropy()] if jointly else []
-        straight = straightened(scalars, fixed, self._family, sites, pivot)
-        super().__init__(sites, [straight, *anisotropy] if scalars else anisotropy, fixed)
-        self._plain = SiteModel(sites, [*scalars, *anisotropy], fixed)
+        parameters = {**self._family.parameters, **process._own}
+        scalars, fixed = split_settings(parameters, settings, typical)
+        fixed |= self._variation.fixed
+        anisotropy = [Anisotropy()] if jointly else []
+        straight = [straightened(scalars, fixed, self._family, count, pivot)] if scalars else []
+        super().__init__(count, [*straight, *anisotropy, *self._variation.free], fixed)
+        self.units |= self._variation.units
+        self._plain = SiteModel(count, [*scalars, *anisotropy], fixed)
+
+    def located(self, positions: Floats, covariates: Mapping[str, Any], sites: Integers) -> Floats:
+        return self._variation.located(positions, covariates, sites)
 
     def form(self, position: Floats) -> GaussianForm:
-        values = self.all_values(position)
-        return self._square(self._own_distances(values), values)
+        return self._square(self._places, self.all_values(position))
 
-    def pair_form(self, values: Values, first: Floats, second: Floats) -> GaussianForm:
-        """The form's entries between different sites at positions (..., 3) that broadcast."""
+    def pairs(self, values: Values, first: Floats, second: Floats) -> GaussianForm:
         values = self.fixed | dict(values)
-        lags = isotropic_positions(np.asarray(first) - second, values)
-        return self._entries(np.linalg.norm(lags, axis=-1), values)
+        lags = self._in_km(np.asarray(first) - second, values)
+        paired = values
+        if self._variation.varies_nugget:
+            mean = (self._amounts(first, values) + self._amounts(second, values)) / 2
+            paired = values | {"nugget": self._family.nugget_of(mean)}
+        entries = self._family.entries(np.linalg.norm(lags, axis=-1), paired)
+        return self._process._form(self._process._entry_scale * entries, values)
 
-    def pull_back(self, position: Floats, matrix_gradient: Floats, df_gradient: float) -> Floats:
-        values = self.all_values(position)
+    def pull_back(self, position: Floats, matrix_gradient: Floats, gradients: Values) -> Floats:
+        values, (first, second) = self.all_values(position), self._pairs
         weights = squareform(matrix_gradient + matrix_gradient.T, "tovector", checks=False)
-        if "df" not in values:
-            weights *= 2
-        slopes = self._family.slopes(self._own_distances(values), values)
-        gradients = {name: slope @ weights for name, slope in slopes.items()}
-        if "ratio" in values:
-            places = isotropic_positions(self._positions, values)
-            first, second = np.triu_indices(self.n_sites, 1)
-            by_log_distance = -values["range"] * slopes["range"] * weights
+        weights *= self._process._entry_scale
+        paired = self._paired(self._places, values)
+        slopes = self._family.slopes(self._own_distances(values), paired)
+        found = {name: slope @ weights for name, slope in slopes.items()}
+        if "ratio" in values or self._variation.axes:
+            places = self._in_km(self._places, values)
             lags = places[first] - places[second]
-            gradients |= anisotropy_gradients(lags, by_log_distance, values)
-        return self.position_gradient(position, gradients | {"df": df_gradient})
+            by_log_distance = -values["range"] * slopes["range"] * weights
+            found |= self._variation.axis_gradients(lags, by_log_distance, values)
+            if "ratio" in values:
+                found |= anisotropy_gradients(lags, by_log_distance, values)
+        if self._variation.varies_nugget:
+            by_amount = slopes["nugget"] * weights / self._family.nugget_amount(paired["nugget"])[1]
+            by_site = squareform(by_amount, "tomatrix", checks=False).sum(axis=1) / 2
+            by_site *= self._variation.nugget_factors(self._places, values)
+            common, slope = self._family.nugget_amount(np.array(values["nugget"]))
+            found["nugget"] = by_site.sum() * slope
+            found |= self._variation.nugget_gradients(self._places, by_site * common)
+        return self.position_gradient(position, {**found, **gradients})
 
     def initial(self, x: Floats) -> Floats:
         """Least squares on the pairs' extremal coefficients, drawn towards the priors' medians."""
-        if not self.size:
-            return np.zeros(0)
-        first, second = np.triu_indices(self.n_sites, 1)
-        stride = -(-len(first) // _START_PAIRS)
-        first, second = first[::stride], second[::stride]
+        if not self._plain.size:
+            return np.zeros(self.size)
+        stride = -(-len(self._pairs[0]) // _START_PAIRS)
+        first, second = (ends[::stride] for ends in self._pairs)
         coefficients, years = (matrix[first, second] for matrix in empirical_coefficients(x))
         # All the pairs together say about as much as one independent pair for each site.
         weights = np.sqrt(years * self.n_sites / len(first))
-        ends = self._positions[first], self._positions[second]
+        ends, medians = (
+            (self._places[first], self._places[second]),
+            self.values(np.zeros(self.size)),
+        )
 
         def residuals(position: Floats) -> Floats:
-            fitted = pair_coefficients(self.pair_form(self._plain.values(position), *ends))
-            return np.append(weights * (fitted - coefficients), position / 1.5)
+            form = self.pairs(medians | self._plain.values(position), *ends)
+            return np.append(
+                weights * (form.extremal_coefficients() - coefficients), position / 1.5
+            )
 
-        found = optimize.least_squares(residuals, np.zeros(self.size), ftol=1e-4, max_nfev=40)
-        return self.position(self._plain.values(found.x))
+        start = np.zeros(self._plain.size)
+        found = optimize.least_squares(residuals, start, ftol=1e-4, max_nfev=40)
+        return self.position(medians | self._plain.values(found.x))
 
-    def distribution(self, values: Values, positions: Floats | None = None) -> Any:
-        values = self.fixed | dict(values)
-        if positions is None:
-            distances = self._own_distances(values)
-        else:
-            distances = pdist(isotropic_positions(_in_space(positions), values))
-        return self._process._from_form(self._square(distances, values))
+    def distribution(self, values: Values, positions: Floats | None = None) -> Distribution:
+        """``positions`` must be `located` if the family uses covariates."""
+        places = self._places
+        if positions is not None:
+            places = positions if places.shape[1] > 3 else _in_space(positions)
+            assert places.shape[1] == self._places.shape[1], "the positions were not located"
+        return self._process._from_form(self._square(places, self.fixed | dict(values)))
+
+    def _in_km(self, places: Floats, values: Values) -> Floats:
+        """Places, or lags between them, in the space where the family is isotropic."""
+        turned = isotropic_positions(places[..., :3], values)
+        if not self._variation.axes:
+            return turned
+        return np.concatenate([turned, self._variation.stretched(places, values)], axis=-1)
 
     def _own_distances(self, values: Values) -> Floats:
-        if "ratio" not in values:
+        if "ratio" not in values and not self._variation.axes:
             return self._distances
-        return np.where(self._distances, pdist(isotropic_positions(self._positions, values)), 0.0)
+        distances = pdist(self._in_km(self._places, values))
+        return np.where(distances < _SAME_SPOT, 0.0, distances)
 
-    def _entries(self, distances: Floats, values: Values) -> GaussianForm:
-        entries = self._family.entries(distances, values)
-        if "df" in values:
-            return GaussianForm(entries, float(values["df"]))
-        return GaussianForm(2 * entries, None)
+    def _amounts(self, places: Floats, values: Values) -> Floats:
+        common = self._family.nugget_amount(np.array(values["nugget"]))[0]
+        return common * self._variation.nugget_factors(places, values)
 
-    def _square(self, distances: Floats, values: Values) -> GaussianForm:
-        entries, df = self._entries(distances, values)
+    def _paired(self, places: Floats, values: Values) -> Values:
+        """The values, with a nugget for each pair of these places where it varies."""
+        if not self._variation.varies_nugget:
+            return values
+        halves = self._amounts(places, values) / 2
+        means = squareform(halves + halves[:, None], "tovector", checks=False)
+        return {**values, "nugget": self._family.nugget_of(means)}
+
+    def _square(self, places: Floats, values: Values) -> GaussianForm:
+        own = places is self._places
+        distances = self._own_distances(values) if own else pdist(self._in_km(places, values))
+        entries = self._process._entry_scale * self._family.entries(
+            distances, self._paired(places, values)
+        )
         matrix = squareform(entries, "tomatrix", checks=False)
-        if df is not None:
-            matrix.flat[:: len(matrix) + 1] = 1.0
-        return GaussianForm(matrix, df)
+        matrix.flat[:: len(matrix) + 1] = self._family.diagonal
+        return self._process._form(matrix, values)
 
 
 def _require_apart(distances: Floats, labels: list[str]) -> None:
@@ -186,14 +264,10 @@ def _in_space(positions: Any) -> Floats:
     return np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
 
 
-def _locate(sites: Any) -> tuple[Floats, list[str]]:
+def _locate(sites: Any) -> Sites:
     if not (isinstance(sites, Mapping) or hasattr(sites, "columns") or hasattr(sites, "coords")):
         positions = _in_space(sites)
-        return positions, list(map(str, range(len(positions))))
-    import xarray as xr  # only tables need xarray and pyproj, which are slow to load
-
-    from spatialmax.sites import Frame, Places
-
+        return Sites(list(map(str, range(len(positions)))), positions, {})
     places = Places.of(sites)
     attributes = {"units": places.units or "km"}
     names = [name for name in ("lon", "lat", "x", "y") if name in places.table]
@@ -201,4 +275,4 @@ def _locate(sites: Any) -> tuple[Floats, list[str]]:
     frame = Frame.of(xr.Dataset(columns))
     if frame is None:
         raise InputError("The sites have no coordinates: give lon and lat, or x and y.")
-    return frame.positions(places), list(map(str, places.labels))
+    return Sites(list(map(str, places.labels)), frame.positions(places), dict(places.table))

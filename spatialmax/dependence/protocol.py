@@ -14,17 +14,6 @@ from spatialmax.arrays import Floats, Integers
 _TILT_BOUND = 10.0
 
 
-class GaussianForm(NamedTuple):
-    """A model built on a Gaussian vector, which the fast sampler can fit.
-
-    With ``df`` None it is Hüsler–Reiss and ``matrix`` is Γ = 4λ²; otherwise it is extremal-t
-    and ``matrix`` is the correlation.
-    """
-
-    matrix: Floats
-    df: float | None
-
-
 class Evaluation(NamedTuple):
     """The log density of x and the latent state, on the Gumbel scale, with its gradients."""
 

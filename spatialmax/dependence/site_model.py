@@ -5,8 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from spatialmax.arrays import Floats
-from spatialmax.dependence.protocol import GaussianForm, Guide, Likelihood
+from spatialmax.arrays import Floats, Integers
+from spatialmax.dependence.computing.pairs import Pairs
+from spatialmax.dependence.forms.base import GaussianForm, Quadrature
+from spatialmax.dependence.laws.base import Law
+from spatialmax.dependence.laws.partitions import PartitionLaw
+from spatialmax.dependence.protocol import Guide, Likelihood
 from spatialmax.dependence.specification import Parameter
 from spatialmax.dependence.transforms.free import Free, Scalar, Values
 from spatialmax.errors import InputError
@@ -32,14 +36,16 @@ def split_settings(
 class SiteModel:
     """The free parameters as a position: unconstrained, unit-free reals.
 
-    A Gaussian model gives the sampler `form` and `pull_back`; any other gives its `likelihood`.
+    The sampler asks it for a `likelihood`, and the risk code for a `law`.
     """
 
     has_functions = False
+    """Whether the likelihood holds whole latent functions, and takes V from a `quadrature`."""
+    law_type = PartitionLaw
 
     def __init__(self, n_sites: int, free: Sequence[Free], fixed: Values) -> None:
         self.n_sites, self.fixed = n_sites, dict(fixed)
-        self.size = 0
+        self.size, self.units = 0, dict(_UNITS)
         self.priors: dict[str, Prior] = {}
         self.dims: dict[str, tuple[str, ...]] = {}
         self.coords: dict[str, list[str]] = {}
@@ -76,7 +82,7 @@ class SiteModel:
             name: (
                 ("chain", "draw", *self.dims.get(name, ())),
                 draws.reshape(shape + draws.shape[1:]),
-                {"units": _UNITS[name]} if name in _UNITS else {},
+                {"units": self.units[name]} if name in self.units else {},
             )
             for part, span in self._parts
             for name, draws in part.draws(rows[:, span]).items()
@@ -113,12 +119,39 @@ class SiteModel:
     def _distribution(self, values: Values) -> Any:
         raise NotImplementedError
 
-    def form(self, position: Floats) -> GaussianForm:
+    def law(
+        self, values: Values, positions: Floats | None = None, sites: Integers | None = None
+    ) -> Law:
+        """The joint law at its own sites, at some of those, or at `located` positions."""
+        distribution = self.distribution(values, positions)
+        if sites is not None:
+            distribution = distribution.marginal(sites)
+        return self._law(distribution, values)
+
+    def _law(self, distribution: Any, values: Values) -> Law:
+        return self.law_type(distribution, self.likelihood(), self.position(values))
+
+    def located(self, positions: Floats, covariates: Mapping[str, Any], sites: Integers) -> Floats:
+        """Places in the terms of a spatial model: their positions, and all else that it uses.
+
+        ``sites`` says which of the model's own sites each place is, or −1.
+        """
+        return positions
+
+    def pairs(self, values: Values, first: Floats, second: Floats) -> Pairs:
+        """Of a spatial model, between different sites at `located` positions that broadcast."""
         raise NotImplementedError
 
-    def pull_back(self, position: Floats, matrix_gradient: Floats, df_gradient: float) -> Floats:
-        """The gradient for the position, given those for each entry of the form."""
+    def form(self, position: Floats) -> GaussianForm:
+        """Of a model that is built on a Gaussian vector."""
         raise NotImplementedError
+
+    def pull_back(self, position: Floats, matrix_gradient: Floats, gradients: Values) -> Floats:
+        """The gradient for the position, given those for the form's entries and its scalars."""
+        raise NotImplementedError
+
+    def quadrature(self, guide: Guide) -> Quadrature:
+        return self.form(guide.position).quadrature(guide.x, guide.atoms, guide.atom_seed)
 
     def sweeps(self, position: Floats, sites_a_block: float) -> int:
         """How many sweeps over the sites an iteration should make, where it can choose."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -13,14 +13,28 @@ _LONGEST_SHOWN = 9
 
 
 class Parameter(NamedTuple):
-    """A scalar parameter's bounds and default prior."""
+    """The bounds and default prior of a parameter, such as the smoothness of your own family.
+
+    Parameters
+    ----------
+    lower, upper : float
+        The bounds, which may be infinite.
+    default : callable
+        From the median distance between the sites, in km, to a frozen ``scipy.stats`` prior.
+    brackets : str
+        As in interval notation: a square bracket lets a fixed value lie on that bound.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> sm.Parameter(0, 2, lambda distance: stats.uniform(0, 2), "(]").upper
+    2
+    """
 
     lower: float
     upper: float
-    default: Callable[[float], Any]
-    """The prior, given the median distance between the sites in km."""
+    default: Callable[[float], Setting]
     brackets: str = "()"
-    """As in interval notation: a square bracket lets a fixed value lie on that bound."""
 
     def check(self, name: str, setting: Setting) -> Setting:
         """The setting, with any number as a float; refuses what the bounds rule out."""
@@ -48,6 +62,13 @@ class Specification:
     """An immutable object that its constructor's arguments describe in full."""
 
     _arguments: Mapping[str, Any]
+    _stored_name: ClassVar[str]
+    """Set by `register`."""
+
+    @classmethod
+    def _restore(cls, **arguments: Any) -> Any:
+        """From the arguments in a saved fit."""
+        return cls(**arguments)
 
     def _store(self, **arguments: Any) -> None:
         self.__dict__.update(arguments, _arguments=arguments)
@@ -57,7 +78,8 @@ class Specification:
 
     def to_json(self) -> dict[str, Any]:
         """Plain data from which `model_from_json` rebuilds it."""
-        return {"type": type(self).__name__, "arguments": _encode(dict(self._arguments))}
+        name = vars(type(self)).get("_stored_name", type(self).__name__)
+        return {"type": name, "arguments": _encode(dict(self._arguments))}
 
     def __repr__(self) -> str:
         given = [

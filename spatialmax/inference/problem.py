@@ -70,7 +70,8 @@ def dependence_at(
 ) -> SiteModel:
     """The model at these of the data's sites."""
     labels = [str(label) for label in data["site"].values[sites]]
-    return dependence.bind(len(sites), None if positions is None else positions[sites], labels)
+    own = None if positions is None else positions[sites]
+    return dependence.bind(len(sites), own, labels, data.isel(site=sites))
 
 
 def require_rounding(rounding: float | None) -> None:

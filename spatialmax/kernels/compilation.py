@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
@@ -27,7 +28,10 @@ def reduction(function: Callable[..., Any]) -> Any:
 
 def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     compiled = numba.njit(**options)(function)
-    compiled._cache = KernelCache(function)  # what cache=True does, with another kind of cache
+    # What cache=True does, with another kind of cache. A closure is not told apart by its source.
+    if function.__closure__ is None:
+        with suppress(RuntimeError):  # no folder can be written, so each process compiles anew
+            compiled._cache = KernelCache(function)
     return compiled
 
 

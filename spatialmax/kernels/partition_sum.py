@@ -3,11 +3,11 @@
 A particle is the set of extremal functions of the sites seen so far. A function's value at site
 j is L[j]·e − drift[j], and e is drawn one entry a site. At site i a particle has the weight
 
-    Π_f Φ(t_f) × (Σ_f φ(t_f) / (s_f Φ(t_f)) + exp(−x_i) P(a new function stays below at j < i)):
+    Π_f Φ(t_f) × (Σ_f φ(t_f) / (s_f Φ(t_f)) + lone_i P(a new function stays below at j < i)):
 
 every function stays below the observation, and an old or a new one attains it. The product of
-the mean weights is unbiased. ``df`` is 0 for Hüsler–Reiss, whose ``level`` is x and whose
-``matrix`` is Γ; for extremal-t they are exp(x/df) and the correlation.
+the mean weights is unbiased. ``level`` is the data on the functions' scale, and ``lone`` the
+intensity there. ``df`` and ``offset`` are as in `kernels.latent.noncentred`.
 """
 
 import math
@@ -30,35 +30,38 @@ def log_partition_sum(
     drift: Floats,
     matrix: Floats,
     df: float,
-    x: Floats,
+    offset: float,
+    lone: Floats,
     level: Floats,
     particles: int,
     rng: np.random.Generator,
-) -> tuple[float, Integers]:
-    """The log of an unbiased estimate of the sum, as a density on the Gumbel scale.
+) -> tuple[float, float, Integers]:
+    """The log of an unbiased estimate of the sum, as a density on the functions' scale.
 
-    Also one particle's block labels: nearly a draw of the partition given the data.
+    Also the particles' mean number of blocks, and one particle's block labels: nearly a draw of
+    the partition given the data.
     """
-    sites = len(x)
+    sites = len(level)
     columns = np.ascontiguousarray(lower.T)
     # A row a function: L[j]·e so far at each site j still to come, and then |e|².
     functions = np.empty((particles, sites + 1))
     for row in range(particles):
         _start(functions[row], columns, level[:1], 1)
     first = np.arange(particles + 1)
-    log_sum = -x[0]
+    log_sum = math.log(lone[0])
     history = np.zeros((sites, 2, particles), np.int64)
     for site in range(1, sites):
-        bound, spread = _standardise(functions, site, level[site] + drift[site], lower, df, rng)
+        bound, spread = _standardise(
+            functions, site, level[site] + drift[site], lower, df, offset, rng
+        )
         log_cdf, hazard = _log_cdf_and_hazard(bound)
-        slope = (level[site] / df if df else 1.0) / lower[site, site]
         for row in range(len(functions)):
-            hazard[row] *= slope / spread[row]
-        newcomers, chances, log_chance = _newcomers(matrix, df, level, site, particles, rng)
+            hazard[row] /= lower[site, site] * spread[row]
+        newcomers, chances, log_chance = _newcomers(matrix, df, offset, level, site, particles, rng)
         options = np.empty(len(functions) + particles)
-        log_sum += _weigh(options, first, log_cdf, hazard, math.exp(log_chance - x[site]))
+        log_sum += _weigh(options, first, log_cdf, hazard, math.exp(log_chance) * lone[site])
         if not math.isfinite(log_sum):
-            return -math.inf, np.zeros(sites, np.int64)
+            return -math.inf, 1.0, np.zeros(sites, np.int64)
         source, owns, first = _resample(options, first, rng.random(), history[site])
         entries = _draw_below(bound, source, rng)
         grown = np.empty((len(source), sites + 1))
@@ -76,7 +79,7 @@ def log_partition_sum(
     labels, particle = np.empty(sites, np.int64), int(rng.random() * particles)
     for site in range(sites - 1, -1, -1):
         labels[site], particle = history[site, 1, particle], history[site, 0, particle]
-    return log_sum, labels
+    return log_sum, len(functions) / particles, labels
 
 
 @stage
@@ -100,14 +103,21 @@ def _advance(new: Floats, old: Floats, column: Floats, entry: float) -> None:
 
 @kernel
 def _standardise(
-    functions: Floats, site: int, target: float, lower: Floats, df: float, rng: np.random.Generator
+    functions: Floats,
+    site: int,
+    target: float,
+    lower: Floats,
+    df: float,
+    offset: float,
+    rng: np.random.Generator,
 ) -> tuple[Floats, Floats]:
     """Each function's t, padded to whole lanes, and its radius, redrawn given its values."""
     count = len(functions)
     bound, spread = np.zeros(-(-count // WIDTH) * WIDTH), np.ones(count)
     for row in range(count):
         if df:
-            spread[row] = math.sqrt(functions[row, -1] / (2 * rng.standard_gamma((site + df) / 2)))
+            square = functions[row, -1] + offset
+            spread[row] = math.sqrt(square / (2 * rng.standard_gamma((site + df) / 2)))
         bound[row] = (target - functions[row, site]) / (spread[row] * lower[site, site])
     return bound, spread
 
@@ -199,7 +209,13 @@ def _resample(
 
 @kernel
 def _newcomers(
-    matrix: Floats, df: float, level: Floats, site: int, particles: int, rng: np.random.Generator
+    matrix: Floats,
+    df: float,
+    offset: float,
+    level: Floats,
+    site: int,
+    particles: int,
+    rng: np.random.Generator,
 ) -> tuple[Floats, Floats, float]:
     """Functions that attain this site and stay below the earlier ones, by separation of variables.
 
@@ -214,7 +230,8 @@ def _newcomers(
     for row in range(rows):
         for place in range(WIDTH):
             if df:
-                radii[0, place] = level[site] / math.sqrt(2 * rng.standard_gamma((df + 1) / 2))
+                square = offset + level[site] ** 2
+                radii[0, place] = math.sqrt(square / (2 * rng.standard_gamma((df + 1) / 2)))
             for rank in range(site):
                 white[rank, place] = 1.0 - rng.random()
         log_weight = repeat(0.0)

@@ -1,4 +1,4 @@
-"""How much a Poisson number of events covers. An event is a set of sites, packed into bytes."""
+"""How much a random number of events covers. An event is a set of sites, packed into bytes."""
 
 import numpy as np
 
@@ -29,8 +29,8 @@ def union_masses(
     """``[c]``: the probability that some event occurs and the union reaches just c of the cuts.
 
     By Mecke's formula this is Σ_e E[1{reached by e and the background} / Σ_f (1/rate_f)], with f
-    running over e and the background. That has n events with probability ``chances[n]``, each
-    drawn from ``background``.
+    running over e and the background. That has n events, each drawn from ``background``, with the
+    weight ``chances[n]``: n + 1 times the probability of n + 1 events, over the sum of the rates.
     """
     masses, union = np.zeros(len(cuts) + 1), np.empty(sets.shape[1], np.uint8)
     for event in range(len(sets)):

@@ -14,7 +14,10 @@ from spatialmax.results.risk.exceedance import Question, joint_exceedance, share
 from spatialmax.results.risk.pairs import (
     CONCURRENCE,
     EXTREMAL_COEFFICIENT,
+    co_exceedance_at,
     dependence_map,
+    require_max_stable,
+    require_partitions,
     shared_events,
 )
 from spatialmax.results.risk.posterior import Running
@@ -145,7 +148,22 @@ class RiskMethods:
 
         >>> sm.plot.map(fit.extremal_coefficients("Seoul", grid))  # doctest: +SKIP
         """
+        require_max_stable(self._record)
         return dependence_map(self._record, EXTREMAL_COEFFICIENT, site, at, probability, draws)
+
+    def co_exceedance(
+        self,
+        site: Any,
+        at: Any = None,
+        *,
+        period: float = 100,
+        probability: float = 0.95,
+        draws: int | None = None,
+    ) -> xr.Dataset:
+        """DOC"""
+        measure = co_exceedance_at(period)
+        found = dependence_map(self._record, measure, site, at, probability, draws)
+        return found.assign_attrs(period=float(period))
 
     def concurrence(
         self, site: Any, at: Any = None, *, probability: float = 0.95, draws: int | None = None
@@ -154,6 +172,7 @@ class RiskMethods:
 
         >>> sm.plot.map(fit.concurrence("Seoul", grid))  # doctest: +SKIP
         """
+        require_partitions(self._record)
         return dependence_map(self._record, CONCURRENCE, site, at, probability, draws)
 
     def shared_events(self, year: float, site: Any = None) -> xr.Dataset:

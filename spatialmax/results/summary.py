@@ -11,11 +11,14 @@ from spatialmax.results.record import FitRecord
 
 _COLUMNS = ["median", "lower", "upper", "sd"]
 _MOST_ROWS = 60
+_BY_STATION = ("_field", "nugget_station")
 
 
 def summary_table(fit: FitRecord, probability: float, fields: bool) -> pd.DataFrame:
     require_probability(probability)
-    names = [name for name in fit.posterior.data_vars if fields or not str(name).endswith("_field")]
+    names = [
+        name for name in fit.posterior.data_vars if fields or not str(name).endswith(_BY_STATION)
+    ]
     draws = flatten(fit.posterior[names])
     table = pd.DataFrame(
         [statistics(np.ravel(values), probability) for values in draws.values()],
@@ -64,10 +67,11 @@ def _model_lines(fit: FitRecord) -> list[str]:
 def _sampler_lines(fit: FitRecord) -> list[str]:
     sizes, stats = fit.posterior.sizes, fit.sample_stats
     error, atoms = fit.info["exponent_error"], fit.info.get("atoms")
+    blocks = float(stats["mean_blocks"].mean())
     accuracy = f"sd {error:.2g}" + (f" with {atoms:,} atoms" if atoms else "")
     return [
         f"Chains: {sizes['chain']} of {sizes['draw']:,} draws, seed {fit.info['seed']}; "
         f"divergences: {int(stats['diverging'].sum())}",
-        f"Mean number of blocks (events) a year: {float(stats['mean_blocks'].mean()):.2f}",
+        *[f"Mean number of blocks (events) a year: {blocks:.2f}"] * fit.dependence.has_partitions,
         f"Error of V, summed over the years: {accuracy if error else 'none, V is exact'}",
     ]

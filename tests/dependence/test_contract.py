@@ -14,7 +14,7 @@ from tests.dependence import cases
 from tests.dependence.cases import FREE, PLACES, SPECIFIED, differences, log_product, partitions
 
 Z = np.array([[0.9, 1.7, 1.2, 2.6], [3.0, 1.4, 0.8, 0.7]])
-GAUSSIAN = [name for name, model in FREE.items() if model.bind(4, PLACES).gaussian]
+GAUSSIAN = [name for name, model in FREE.items() if model.bind(4, PLACES).has_functions]
 
 
 @pytest.fixture(params=SPECIFIED)
@@ -159,7 +159,7 @@ def test_pull_back_is_the_adjoint_of_the_form(bound):
         return (weights * form.matrix).sum() + 0.7 * (form.df or 0)
 
     assert_allclose(
-        bound.pull_back(position, weights, 0.7), differences(total, position), 1e-6, 1e-7
+        bound.pull_back(position, weights, {"df": 0.7}), differences(total, position), 1e-6, 1e-7
     )
     form, twin = bound.form(position), bound.distribution(bound.values(position)).gaussian_form
     assert form.matrix.flags.c_contiguous and form.df == twin.df

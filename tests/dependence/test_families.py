@@ -69,7 +69,7 @@ def test_gradients_with_anisotropy_and_two_sites_at_one_spot(kind, shape, spread
     bound, weights = sm.BrownResnick(family).bind(5, places), rng.normal(size=(5, 5))
     position = rng.normal(0, spread, bound.size)
     expected = differences(lambda each: (bound.form(each).matrix * weights).sum(), position)
-    assert_allclose(bound.pull_back(position, weights, 0.0), expected, 1e-5, 1e-6)
+    assert_allclose(bound.pull_back(position, weights, {"df": 0.0}), expected, 1e-5, 1e-6)
 
 
 def test_other_places_get_the_same_form():

@@ -68,7 +68,9 @@ def test_a_wild_position_is_no_error(name):
         with np.errstate(all="ignore"):
             if np.isfinite(bound.log_prior(position)[0]) and bound.has_functions:
                 assert bound.form(position).matrix.shape == (4, 4)
-                assert bound.pull_back(position, np.ones((4, 4)), 1.0).shape == position.shape
+                assert (
+                    bound.pull_back(position, np.ones((4, 4)), {"df": 1.0}).shape == position.shape
+                )
 
 
 def test_every_position_gives_a_valid_matrix():

@@ -74,7 +74,10 @@ def test_the_sum_and_the_partition_match_the_twin(df):
         lower = np.tril(lower)
     for seed, x in enumerate(random_data(3, SITES, missing=0)):
         given = lower, drift, matrix, df or 0.0, x, np.exp(x / df) if df else x
-        found = partition_sum.log_partition_sum(*given, PARTICLES, np.random.default_rng(seed))
+        level, slopes = given[-1], given[-1] / df if df else np.ones(SITES)
+        found = partition_sum.log_partition_sum(
+            *given[:4], 0.0, np.exp(-x) / slopes, level, PARTICLES, np.random.default_rng(seed)
+        )
         log_sum, labels = twin(*given, np.random.default_rng(seed))
-        assert found[0] == pytest.approx(log_sum, abs=1e-8)
-        assert list(found[1]) == labels
+        assert found[0] + np.log(slopes).sum() == pytest.approx(log_sum, abs=1e-8)
+        assert list(found[2]) == labels

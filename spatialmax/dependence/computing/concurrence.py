@@ -1,7 +1,7 @@
 """The probability that two sites' maxima come from the same event.
 
-It equals Kendall's τ (Dombry, Ribatet and
-Stoev, 2018). With Pickands' function A it is 1 − ∫ (A − tA′)(A + (1 − t)A′) / A² dt.
+It equals Kendall's τ (Dombry, Ribatet and Stoev, 2018).
+With Pickands' function A it is 1 − ∫ (A − tA′)(A + (1 − t)A′) / A² dt.
 """
 
 from functools import lru_cache
@@ -11,8 +11,6 @@ from scipy import special
 from scipy.interpolate import CubicSpline
 
 from spatialmax.arrays import Floats
-from spatialmax.dependence.computing.gaussian import pair_coefficients
-from spatialmax.dependence.protocol import GaussianForm
 
 # Close together near 1, where strong dependence bends A sharply.
 RATIOS = np.exp(0.03 * np.sinh(np.linspace(-1, 1, 241) * np.arcsinh(12 / 0.03)))
@@ -32,22 +30,23 @@ def concurrence(exponents: Floats) -> Floats:
     return np.clip(1 + pieces @ np.diff(t), 0, 1)
 
 
-def gaussian_concurrence(form: GaussianForm) -> Floats:
-    """The concurrence probability for each entry of a matrix of any shape."""
-    return np.clip(_concurrence_curve(form.df)(pair_coefficients(form)), 0, 1)
+@lru_cache(maxsize=1)
+def husler_reiss_curve() -> CubicSpline:
+    """As a function of θ, so that a large grid needs no integral of its own."""
+    score = special.ndtri(_NODES[1:-1, None] / 2)
+    return _curve(special.ndtr(score + np.log(RATIOS) / (2 * score)))
 
 
 @lru_cache(maxsize=512)
-def _concurrence_curve(df: float | None) -> CubicSpline:
-    """As a function of θ, so that a large grid needs no integral of its own."""
-    halves = _NODES[1:-1, None] / 2
-    if df is None:
-        score = special.ndtri(halves)
-        shares = special.ndtr(score + np.log(RATIOS) / (2 * score))
-    else:
-        ratio = special.stdtrit(df + 1, halves) ** 2 / (df + 1)
-        correlation = (1 - ratio) / (1 + ratio)
-        scale = np.sqrt((df + 1) / ratio) * (1 + ratio) / 2
-        shares = special.stdtr(df + 1, scale * (RATIOS ** (1 / df) - correlation))
+def extremal_t_curve(df: float) -> CubicSpline:
+    """As a function of θ."""
+    ratio = special.stdtrit(df + 1, _NODES[1:-1, None] / 2) ** 2 / (df + 1)
+    correlation = (1 - ratio) / (1 + ratio)
+    scale = np.sqrt((df + 1) / ratio) * (1 + ratio) / 2
+    return _curve(special.stdtr(df + 1, scale * (RATIOS ** (1 / df) - correlation)))
+
+
+def _curve(shares: Floats) -> CubicSpline:
+    """From the first site's share of V, over (inner node, ratio)."""
     inner = concurrence(shares + shares[:, ::-1] / RATIOS)
     return CubicSpline(_NODES, np.concatenate([[1.0], inner, [0.0]]))

@@ -1,6 +1,6 @@
 """The probability that the sites which exceed their thresholds add up to a given amount.
 
-Only the events that exceed somewhere matter, and their number is Poisson. Each is drawn already
+Only the events that exceed somewhere matter, and the law of their number is known. Each is drawn
 exceeding at a pivot site and then weighted, so a 10,000-year threshold costs no more than a
 10-year one. Thresholds are on the Gumbel scale; ``sizes`` is what each site counts for, and a
 ``cut`` is an amount to reach.
@@ -8,17 +8,13 @@ exceeding at a pivot site and then weighted, so a 10,000-year threshold costs no
 
 import math
 from collections.abc import Callable
-from functools import partial
-from typing import Any
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import special
 
-from spatialmax.arrays import Floats, Integers
-from spatialmax.dependence import Dirichlet, Independence, Logistic
-from spatialmax.dependence.computing.gaussian_factor import Factor
+from spatialmax.arrays import Booleans, Floats, Integers
 from spatialmax.dependence.computing.monte_carlo import Approximation, pivot_law, systematic
-from spatialmax.errors import InputError
 from spatialmax.kernels.unions import set_sums, union_masses
 
 LogFunctions = Callable[[Integers, np.random.Generator], Floats]
@@ -26,43 +22,49 @@ LogFunctions = Callable[[Integers, np.random.Generator], Floats]
 
 _ALWAYS, _NEVER = -math.log(25), 60.0  # failing with 1e-11, exceeding with 1e-26
 _NEGLIGIBLE = 1e-14
-_MOST_BY_EXPONENT = 14
 _EVENTS_PER_RATE, _MOST_GROWTH = 100, 8
 _BITS = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1).astype(float)
 
 
-def reach_probabilities(
-    distribution: Any, x: Floats, sizes: Floats, cuts: Floats, events: int, rng: np.random.Generator
-) -> Approximation:
-    """P(Σ sizes over the exceeding sites ≥ cut) for ascending cuts: exact where that is cheap."""
-    sites, form = len(x), distribution.gaussian_form
-    if isinstance(distribution, Independence):
-        if np.ptp(sizes) == 0:
-            return independent_counts(x, cuts / sizes[0])
-        distribution = Logistic(1.0, sites)
-    if sites <= 2:
-        return by_exponent(distribution.exponent, x, sizes, cuts)
-    if form is not None:
-        return by_events(Factor.of(form).log_functions, x, sizes, cuts, events, rng)
-    if isinstance(distribution, Logistic | Dirichlet):
-        return by_events(partial(_by_pivot, distribution), x, sizes, cuts, events, rng)
-    if sites > _MOST_BY_EXPONENT:
-        raise InputError(
-            f"A custom model gives joint probabilities at up to {_MOST_BY_EXPONENT} sites, not "
-            f"{sites}: ask for fewer, or count the exceedances in Fit.simulate's fields."
-        )
-    # With no site absent, all rows go to the user's function in one call.
-    return by_exponent(lambda z: distribution.exponent(np.minimum(z, 1e26)), x, sizes, cuts)
+class EventSource(Protocol):
+    """A year's events, which are independent and alike."""
+
+    def rates(self, x: Floats) -> Floats:
+        """The measure of the events that exceed at each site."""
+
+    def exceeding(self, pivots: Integers, x: Floats, rng: np.random.Generator) -> Booleans:
+        """Over (pivot, site): where events exceed that do so at their pivots, which come sorted."""
+
+    def counts(self, total: float) -> Floats:
+        """The chances of 0, 1, 2, ... events in a year, out of a set with this measure."""
 
 
-def _by_pivot(distribution: Any, pivots: Integers, rng: np.random.Generator) -> Floats:
-    """The pivots come sorted."""
-    counted = zip(*np.unique(pivots, return_counts=True), strict=True)
-    return np.concatenate([distribution._log_spectral(site, n, rng) for site, n in counted])
+def poisson_chances(mean: float) -> Floats:
+    """Of all the counts that are not negligible."""
+    numbers = np.arange(int(mean + 8 * math.sqrt(mean)) + 13)
+    chances = np.exp(special.xlogy(numbers, mean) - mean - special.gammaln(numbers + 1))
+    return chances[(chances > _NEGLIGIBLE * min(mean, 1)) | (numbers < mean + 3)]
+
+
+class SpectralEvents(NamedTuple):
+    """The Poisson process of a max-stable model."""
+
+    log_functions: LogFunctions
+
+    def rates(self, x: Floats) -> Floats:
+        return np.exp(-x)
+
+    def exceeding(self, pivots: Integers, x: Floats, rng: np.random.Generator) -> Booleans:
+        logs = self.log_functions(pivots, rng)
+        logs += (x[pivots] + rng.standard_exponential(len(pivots))).astype(logs.dtype)[:, None]
+        return logs > x.astype(logs.dtype)
+
+    def counts(self, total: float) -> Floats:
+        return poisson_chances(total)
 
 
 def by_events(
-    log_functions: LogFunctions,
+    source: EventSource,
     x: Floats,
     sizes: Floats,
     cuts: Floats,
@@ -78,11 +80,14 @@ def by_events(
     if not open_cuts.any():
         return Approximation(value, error)
     x = np.where(doubtful, x, np.inf)
-    pools = [_pool(log_functions, x, events // 2, rng) for _ in range(2)]
-    halves = np.array([_reach(*pool, _table(sizes), needed[open_cuts], rng) for pool in pools])
+    pools = [_pool(source, x, events // 2, rng) for _ in range(2)]
+    halves = np.array(
+        [_reach(source, *pool, _table(sizes), needed[open_cuts], rng) for pool in pools]
+    )
     value[open_cuts], error[open_cuts] = Approximation.of(halves)
     # What was never seen is not impossible: it is rarer than about one event of the pools.
-    error[open_cuts & (value == 0)] = np.mean([rates.mean() for _, rates in pools])
+    one_event = np.mean([rates.mean() for _, rates in pools])
+    error[open_cuts & (value == 0)] = source.counts(float(one_event))[1:].sum()
     return Approximation(value, error)
 
 
@@ -118,22 +123,22 @@ def independent_counts(x: Floats, cuts: Floats) -> Approximation:
 
 
 def _pool(
-    log_functions: LogFunctions, x: Floats, count: int, rng: np.random.Generator
+    source: EventSource, x: Floats, count: int, rng: np.random.Generator
 ) -> tuple[Integers, Floats]:
-    """Events' sets of exceeding sites, and the yearly rate that each stands for."""
-    law = pivot_law(np.exp(-x))
-    densities = _table(law * np.exp(np.minimum(x, _NEVER)))
+    """Events' sets of exceeding sites, and the measure that each stands for."""
+    rates = source.rates(x)
+    law = pivot_law(rates)
+    densities = _table(law / np.maximum(rates, 1e-300))
     sets, inverses = [], []
     for _ in range(_MOST_GROWTH):
         pivots = systematic(law, count, rng)
-        logs = log_functions(pivots, rng)
-        logs += (x[pivots] + rng.standard_exponential(count)).astype(logs.dtype)[:, None]
-        exceeds = logs > x.astype(logs.dtype)
+        exceeds = source.exceeding(pivots, x, rng)
         exceeds[np.arange(count), pivots] = True
         sets.append(np.packbits(exceeds, axis=1))
         inverses.append(1 / set_sums(sets[-1], densities))
         # Backgrounds are drawn from the pool, so it must hold many years' worth of events.
-        if len(sets) * count >= _EVENTS_PER_RATE * np.mean(inverses):
+        counts = source.counts(float(np.mean(inverses)))
+        if len(sets) * count >= _EVENTS_PER_RATE * (counts @ np.arange(len(counts))):
             break
     return np.concatenate(sets), np.concatenate(inverses) / (len(sets) * count)
 
@@ -143,12 +148,15 @@ def _table(values: Floats) -> Floats:
 
 
 def _reach(
-    sets: Integers, rates: Floats, table: Floats, cuts: Floats, rng: np.random.Generator
+    source: EventSource,
+    sets: Integers,
+    rates: Floats,
+    table: Floats,
+    cuts: Floats,
+    rng: np.random.Generator,
 ) -> Floats:
-    total = rates.sum()
-    numbers = np.arange(int(total + 8 * math.sqrt(total)) + 12)
-    chances = np.exp(numbers * math.log(total) - total - special.gammaln(numbers + 1))
-    chances = chances[(chances > _NEGLIGIBLE) | (numbers < total + 2)]
+    some = source.counts(float(rates.sum()))[1:]
+    chances = some * np.arange(1, len(some) + 1) / rates.sum()
     background = systematic(rates, len(rates), rng)
     masses = union_masses(sets, rates, background, chances, table, cuts, rng)
-    return masses[::-1].cumsum()[-2::-1] / masses.sum() * -math.expm1(-total)
+    return masses[::-1].cumsum()[-2::-1] / masses.sum() * min(some.sum(), 1.0)

@@ -6,7 +6,7 @@ each site to sum to 1 over the atoms then makes V that of a max-linear model wit
 
 from collections.abc import Callable
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -15,23 +15,14 @@ from scipy.linalg import lapack
 from scipy.stats import qmc
 
 from spatialmax.arrays import Floats, Integers
-from spatialmax.dependence.protocol import GaussianForm
+from spatialmax.dependence.forms.base import Exponent, GaussianForm
 from spatialmax.kernels import atoms as kernels
 
 _CHI_DEGREE = 15
 _CHI_REACH = 6.5  # normal scores beyond this do not occur among 2³⁰ Sobol levels
 _CHI_NODES = chebyshev.chebpts1(_CHI_DEGREE + 1)
 
-Adjoint = Callable[[Floats], tuple[Floats, float]]
-
-
-class Exponent(NamedTuple):
-    """V for each year, and the gradients of its sum."""
-
-    yearly: Floats
-    x_gradient: Floats
-    matrix_gradient: Floats
-    df_gradient: float
+Adjoint = Callable[[Floats], tuple[Floats, list[float]]]
 
 
 class _Points(NamedTuple):
@@ -56,33 +47,23 @@ def _points(sites: int, count: int, seed: int) -> _Points:
     return _Points(starts, np.ascontiguousarray(normals, np.float32), basis @ to_coefficients)
 
 
-def max_min_order(form: GaussianForm) -> Integers:
-    """The most central site, then always the site farthest from those already taken."""
-    separation = form.matrix if form.df is None else 1 - form.matrix
-    order = [int(separation.sum(axis=1).argmin())]
-    nearest = separation[order[0]].copy()
-    for _ in range(len(separation) - 1):
-        nearest[order[-1]] = -1
-        order.append(int(nearest.argmax()))
-        nearest = np.minimum(nearest, separation[order[-1]])
-    return np.array(order)
-
-
 class Atoms(NamedTuple):
     """The recipe for one set of atoms; the same recipe gives the same smooth V everywhere."""
 
+    build: Callable[[Any, _Points], tuple[Floats, Adjoint] | None]
+    """From a form to its log atoms."""
     order: Integers
     size: int
     seed: int
+
+    def redrawn(self, size: int, seed: int) -> "Atoms":
+        return self._replace(size=size, seed=seed)
 
     def exponent(self, form: GaussianForm, x: Floats) -> Exponent | None:
         """V at x = log z, NaN where missing; None if the model's matrix is singular."""
         points = _points(len(self.order), self.size, self.seed)
         square = np.ix_(self.order, self.order)
-        matrix = form.matrix[square]
-        built = (
-            _log_normal(matrix, points) if form.df is None else _student(matrix, form.df, points)
-        )
+        built = self.build(form.restrict(self.order), points)
         if built is None:
             return None
         log_atoms, pull_back = built
@@ -92,13 +73,13 @@ class Atoms(NamedTuple):
         weights = np.ascontiguousarray(np.fmax(weights, 0.0), np.float32)
         shares, gradient = kernels.max_product(atoms, log_atoms, weights)
         kernels.normalise_adjoint(gradient, atoms, -shares.sum(axis=0) / margins)
-        x_gradient, matrix_gradient = np.empty_like(x), np.empty_like(matrix)
+        x_gradient, matrix_gradient = np.empty_like(x), np.empty_like(form.matrix)
         x_gradient[:, self.order] = -shares
-        matrix_gradient[square], df_gradient = pull_back(gradient)
-        return Exponent(shares.sum(axis=1), x_gradient, matrix_gradient, df_gradient)
+        matrix_gradient[square], by_scalar = pull_back(gradient)
+        return Exponent(shares.sum(axis=1), x_gradient, matrix_gradient, np.array(by_scalar))
 
 
-def _cholesky_adjoint(factor: Floats, factor_gradient: Floats) -> Floats:
+def cholesky_adjoint(factor: Floats, factor_gradient: Floats) -> Floats:
     """The symmetric gradient for Σ = LLᵀ, given that for L."""
     inverse = lapack.dtrtri(factor, lower=1)[0]
     middle = np.tril(factor.T @ np.tril(factor_gradient))
@@ -110,8 +91,9 @@ def _sum_by_pivot(values: Floats, starts: Integers) -> Floats:
     return np.add.reduceat(values, starts[:-1], axis=1).astype(float)
 
 
-def _log_normal(variogram: Floats, points: _Points) -> tuple[Floats, Adjoint] | None:
+def log_normal_atoms(form: GaussianForm, points: _Points) -> tuple[Floats, Adjoint] | None:
     """The log atoms W − W_p − Γ_p/2, with W zero at the first site."""
+    variogram = form.matrix
     anchored = variogram[0, 1:]
     factor, failed = lapack.dpotrf((anchored + anchored[:, None] - variogram[1:, 1:]) / 2, lower=1)
     if failed:
@@ -121,12 +103,12 @@ def _log_normal(variogram: Floats, points: _Points) -> tuple[Floats, Adjoint] | 
     np.matmul(factor.astype(np.float32), normals, out=atoms[1:])
     kernels.centre_log_normal(atoms, variogram, points.starts)
 
-    def pull_back(log_gradient: Floats) -> tuple[Floats, float]:
+    def pull_back(log_gradient: Floats) -> tuple[Floats, list[float]]:
         gradient = -_sum_by_pivot(log_gradient, points.starts) / 2
-        covariance_gradient = _cholesky_adjoint(factor, log_gradient[1:] @ normals.T)
+        covariance_gradient = cholesky_adjoint(factor, log_gradient[1:] @ normals.T)
         gradient[1:, 1:] -= covariance_gradient / 2
         gradient[0, 1:] += covariance_gradient.sum(axis=0)
-        return gradient, 0.0
+        return gradient, []
 
     return atoms, pull_back
 
@@ -136,8 +118,9 @@ def _log_chi(df: float) -> Floats:
     return np.log(2 * special.gammaincinv((df + 1) / 2, special.ndtr(_CHI_NODES * _CHI_REACH))) / 2
 
 
-def _student(correlation: Floats, df: float, points: _Points) -> tuple[Floats, Adjoint] | None:
+def student_atoms(form: GaussianForm, points: _Points) -> tuple[Floats, Adjoint] | None:
     """The logs of (W + ρ_p (χ − W_p))₊^df: the law of Dombry, Engelke and Oesting (2016)."""
+    correlation, df = form.matrix, form.radial[0]
     factor, failed = lapack.dpotrf(correlation, lower=1)
     if failed:
         return None
@@ -148,14 +131,14 @@ def _student(correlation: Floats, df: float, points: _Points) -> tuple[Floats, A
     log_base = np.log(base / chi)
     atoms = np.clip(np.float32(df) * log_base - np.float32(100) * ~positive, -40, 60)
 
-    def pull_back(log_gradient: Floats) -> tuple[Floats, float]:
+    def pull_back(log_gradient: Floats) -> tuple[Floats, list[float]]:
         df_gradient = float(np.vdot(log_gradient, log_base))
         base_gradient = np.divide(log_gradient, base, out=log_gradient)
         lift_gradient = kernels.centre_student_adjoint(base_gradient, correlation, points.starts)
         chi_slope = points.chi_basis @ (_log_chi(df * 1.0001) - _log_chi(df * 0.9999)) / 0.0002
         df_gradient += float((lift_gradient * chi) @ chi_slope)
-        gradient = _cholesky_adjoint(factor, base_gradient @ points.normals.T)
+        gradient = cholesky_adjoint(factor, base_gradient @ points.normals.T)
         gradient += _sum_by_pivot(base_gradient * lift, points.starts)
-        return df * gradient, df_gradient
+        return df * gradient, [df_gradient]
 
     return atoms, pull_back

@@ -10,16 +10,52 @@ from a draw of that state given their values, and go on.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from scipy import linalg
 
-from spatialmax.arrays import Floats
+from spatialmax.arrays import Floats, Integers
 from spatialmax.dependence.computing.gaussian_factor import Factor
-from spatialmax.dependence.protocol import GaussianForm
 
 _BLOCK = 128
+
+
+class SpectralFactor(Factor):
+    """The factor of a max-stable model, whose functions can be drawn as seen from a pivot site."""
+
+    floor: ClassVar[float] = -math.inf
+    """The value that stands for z = 0."""
+
+    def function(self, gaussian: Floats, link: Floats, anchor: Any, peak: Any, spread: Any) -> Any:
+        """The spectral function with the value ``peak`` at a pivot site.
+
+        ``link`` is the pivot's row of the matrix, ``anchor`` the Gaussian vector's value there, and
+        ``spread`` one of the `spreads`.
+        """
+        raise NotImplementedError
+
+    def spreads(self, rng: np.random.Generator, shape: tuple[int, ...] | None = None) -> Any:
+        """How far a function strays from its mean, given its value at the pivot."""
+        raise NotImplementedError
+
+    def peak(self, arrival: float) -> float:
+        """The Poisson point 1/arrival, on the factor's scale."""
+        raise NotImplementedError
+
+    def to_gumbel(self, values: Floats) -> Floats:
+        raise NotImplementedError
+
+    def log_functions(self, pivots: Integers, rng: np.random.Generator) -> Floats:
+        """Logs of spectral functions that are 1 at their pivots, in single precision."""
+        count = len(pivots)
+        gaussian = self.colour(rng.standard_normal((count, len(self.matrix)), np.float32))
+        anchor = gaussian[np.arange(count), pivots][:, None]
+        link, spread = self.matrix.astype(np.float32)[pivots], self.spreads(rng, (count, 1))
+        return self.to_gumbel(self.function(gaussian, link, anchor, self.peak(1.0), spread))
+
+    def extend(self, functions: Floats, rng: np.random.Generator) -> Floats:
+        field = np.maximum(self.highest(functions, rng), self.floor)
+        return _complete(self, field, functions.shape[1], rng)
 
 
 class _Function(NamedTuple):
@@ -32,37 +68,20 @@ class _Function(NamedTuple):
     peak: float
     spread: float
 
-    def values(self, factor: Factor, gaussian: Floats, sites: slice) -> Floats:
+    def values(self, factor: SpectralFactor, gaussian: Floats, sites: slice) -> Floats:
         link = factor.matrix[self.site, sites]
         return factor.function(gaussian, link, self.anchor, self.peak, self.spread)
 
 
-def simulate_fields(form: GaussianForm, n: int, rng: np.random.Generator) -> Floats:
+def simulate_fields(factor: SpectralFactor, n: int, rng: np.random.Generator) -> Floats:
     """n independent fields on the Gumbel scale, shape (n, sites)."""
-    factor = Factor.of(form)
-    empty = np.full(len(form.matrix), -np.inf if form.df is None else 0.0)
+    empty = np.full(len(factor.matrix), factor.floor)
     return np.array([_complete(factor, empty.copy(), 0, rng) for _ in range(n)])
 
 
-def extend_functions(factor: Factor, functions: Floats, rng: np.random.Generator) -> Floats:
-    """One field on the Gumbel scale, given the extremal functions of its first sites.
-
-    ``functions`` is (functions, first sites), on the scale of `Factor`.
-    """
-    count, known = functions.shape
-    white = linalg.solve_triangular(
-        factor.lower[:known, :known], (functions + factor.drift[:known]).T, lower=True
-    )
-    fresh = rng.standard_normal((len(factor.matrix) - known, count))
-    if factor.df is not None:
-        fresh *= np.sqrt((white**2).sum(axis=0) / rng.chisquare(known + factor.df, count))
-    field = (factor.lower @ np.vstack([white, fresh])).max(axis=1) - factor.drift
-    if factor.df is not None:
-        field[known:] = np.maximum(field[known:], 0.0)
-    return _complete(factor, field, known, rng)
-
-
-def _complete(factor: Factor, field: Floats, first: int, rng: np.random.Generator) -> Floats:
+def _complete(
+    factor: SpectralFactor, field: Floats, first: int, rng: np.random.Generator
+) -> Floats:
     """Add the extremal functions of the sites from ``first`` on."""
     sites = len(field)
     for start in range(first, sites, _BLOCK):
@@ -78,20 +97,19 @@ def _complete(factor: Factor, field: Floats, first: int, rng: np.random.Generato
 
 
 def _search_block(
-    factor: Factor, field: Floats, start: int, rng: np.random.Generator
+    factor: SpectralFactor, field: Floats, start: int, rng: np.random.Generator
 ) -> list[_Function]:
     """Raise ``field`` in place by the extremal functions of its sites from ``start`` on."""
     stop, kept = len(field), []
     stock: list[tuple[Floats, Floats]] = []
     for site in range(start, stop):
         arrival = rng.standard_exponential()
-        while (peak := _peak(factor, arrival)) > field[site]:
+        while (peak := factor.peak(arrival)) > field[site]:
             if not stock:
                 normals = rng.standard_normal((stop - site + 4, stop))
                 stock = list(zip(normals, factor.colour(normals), strict=True))
             white, gaussian = stock.pop()
-            spread = 1.0 if factor.df is None else rng.chisquare(factor.df + 1) ** -0.5
-            function = _Function(white, site, gaussian[site], peak, spread)
+            function = _Function(white, site, gaussian[site], peak, factor.spreads(rng))
             values = function.values(factor, gaussian, slice(stop))
             if (values[:site] < field[:site]).all():
                 np.maximum(field, values, out=field)
@@ -99,8 +117,3 @@ def _search_block(
                 break
             arrival += rng.standard_exponential()
     return kept
-
-
-def _peak(factor: Factor, arrival: float) -> float:
-    """The Poisson point 1/arrival, on the factor's scale."""
-    return -math.log(arrival) if factor.df is None else arrival ** (-1 / factor.df)

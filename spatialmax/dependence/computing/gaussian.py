@@ -11,23 +11,17 @@ from scipy import linalg, special
 from scipy.stats import qmc
 
 from spatialmax.arrays import Floats
-from spatialmax.dependence.protocol import GaussianForm
 from spatialmax.errors import InputError
 from spatialmax.kernels.orthant import log_orthant
 from spatialmax.kernels.simd.lanes import WIDTH
 
+SINGULAR = (
+    "The distribution is singular at these sites, so it has no density: give it a nugget, or leave "
+    "out sites that the others determine."
+)
 _SOBOL_POINTS = 8192
 _LATTICES = {1: (256, [1]), 2: (2584, [1, 1597])}  # the midpoint rule, and a Fibonacci lattice
 _SMALLEST_SHARE = 1e-11
-
-
-def pair_coefficients(form: GaussianForm) -> Floats:
-    """The extremal coefficient that belongs to each entry of the form."""
-    if form.df is None:
-        return 2 * special.ndtr(np.sqrt(form.matrix) / 2)
-    with np.errstate(divide="ignore"):
-        odds = (1 - form.matrix) / (1 + form.matrix)
-    return 2 * special.stdtr(form.df + 1, np.sqrt((form.df + 1) * odds))
 
 
 def log_probability(covariance: Floats, bounds: Floats, df: float = 0.0) -> Floats:
@@ -76,10 +70,7 @@ def condition(
         return np.zeros(len(values)), 0.0, covariance, values
     factor, failed = linalg.lapack.dpotrf(covariance[:known, :known], lower=1)
     if failed or (factor.diagonal() ** 2 < _SMALLEST_SHARE * covariance.diagonal()[:known]).any():
-        raise InputError(
-            "The distribution is singular at these sites, so it has no density: give it a "
-            "nugget, or leave out sites that the others determine."
-        )
+        raise InputError(SINGULAR)
     inverse = linalg.lapack.dtrtri(factor, lower=1)[0]
     white, link = values[:, :known] @ inverse.T, inverse @ covariance[:known, known:]
     return (

@@ -42,12 +42,9 @@ def by_extremal_functions(
 
 
 def relabel(labels: Integers) -> Integers:
-    """Number each row's blocks from 0 in order of first appearance; −1 (missing) stays.
-
-    The labels must be less than the number of sites.
-    """
+    """Number each row's blocks from 0 in order of first appearance; −1 (missing) stays."""
     rows = np.arange(len(labels))
-    names = np.full((len(labels), labels.shape[1] + 1), -1)
+    names = np.full((len(labels), labels.max(initial=0) + 2), -1)
     counts = np.zeros(len(labels), int)
     for column in labels.T:
         new = (names[rows, column] < 0) & (column >= 0)

@@ -13,6 +13,7 @@ from scipy import special, stats
 
 from spatialmax.arrays import Floats
 from spatialmax.dependence.families.family import Correlation, Variogram, require_family
+from spatialmax.dependence.registry import register
 from spatialmax.dependence.specification import Parameter
 from spatialmax.dependence.transforms.free import Values
 from spatialmax.parameters import Setting
@@ -26,6 +27,7 @@ def _power_slopes(h: Floats, smoothness: float) -> tuple[Floats, Floats, Floats]
     return power, smoothness * power, power * np.log(np.maximum(h, 1e-300))
 
 
+@register("power")
 class Power(Variogram):
     """The fractional semivariogram, nugget + (distance / range)^smoothness.
 
@@ -44,6 +46,7 @@ class Power(Variogram):
         return _power_slopes(h, smoothness)
 
 
+@register("powered-exponential")
 class PoweredExponential(Correlation):
     """The correlation (1 − nugget) exp(−(distance / range)^smoothness).
 
@@ -64,6 +67,7 @@ class PoweredExponential(Correlation):
         return curve, -curve * along, -curve * across
 
 
+@register("matern")
 class Matern(Correlation):
     """The correlation (1 − nugget) 2^(1−s) hˢ Kₛ(h) / Γ(s), with s the smoothness.
 
@@ -81,6 +85,7 @@ class Matern(Correlation):
         return np.fmin(curve, 1.0)  # K overflows at and very near 0
 
 
+@register("cauchy")
 class Cauchy(Correlation):
     """The correlation (1 − nugget) (1 + (distance / range)²)^(−smoothness)."""
 
@@ -91,6 +96,7 @@ class Cauchy(Correlation):
         return np.exp(-smoothness * np.log1p(h * h))
 
 
+@register("bounded")
 class Bounded(Variogram):
     """The semivariogram sill · (1 − ρ), made from any correlation, its nugget included.
 
@@ -105,7 +111,14 @@ class Bounded(Variogram):
         correlation = PoweredExponential() if correlation is None else correlation
         require_family(Correlation, correlation, "Bounded", ["PoweredExponential()", "Matern()"])
         self._store(correlation=correlation, sill=_SILL.check("sill", sill))
-        self.__dict__["starts_as_power"] = correlation.starts_as_power
+        shared = "starts_as_power", "axes", "priors", "nugget_formula", "nugget_terms"
+        self.__dict__.update({name: getattr(correlation, name) for name in shared})
+
+    def nugget_amount(self, nugget: Floats) -> tuple[Floats, Floats]:
+        return self.correlation.nugget_amount(nugget)
+
+    def nugget_of(self, amount: Floats) -> Floats:
+        return self.correlation.nugget_of(amount)
 
     @property
     def parameters(self) -> dict[str, Parameter]:

@@ -1,14 +1,15 @@
 """Whole extremal functions given the data: the latent state of the fast sampler."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from spatialmax.arrays import Floats, Integers
-from spatialmax.dependence.protocol import GaussianForm
+from spatialmax.dependence.forms.base import GaussianForm
 from spatialmax.errors import InputError
 from spatialmax.kernels.latent import newcomers, noncentred, sweeps
-from spatialmax.kernels.latent.noncentred import UNBOUNDED, Groups, Scratch
+from spatialmax.kernels.latent.noncentred import OWNS_NOTHING, Groups, Scratch
 from spatialmax.kernels.simd.lanes import WIDTH, aligned_zeros
 
 SINGULAR = (
@@ -18,56 +19,30 @@ SINGULAR = (
 
 
 class ExtremalFunctions(NamedTuple):
-    """Values are on the scale of log z for Hüsler–Reiss, and of z^(1/df) for extremal-t."""
+    """Values are on the scale of the form's bounds. Functions are sorted by year."""
 
     values: Floats
     """(function, site), missing sites included."""
     radius: Floats
-    """r, where an extremal-t function is r times a Gaussian vector; otherwise 1."""
+    """r, where a function is r times a Gaussian vector; otherwise 1."""
     year: Integers
     owner: Integers
     """(year, site): the function that attains the maximum there, or −1 where it is missing."""
 
 
-def to_bounds(x: Floats, df: float | None) -> Floats:
-    """The data on the functions' scale."""
-    return np.fmin(x if df is None else np.exp(np.clip(x / df, -200, 200)), UNBOUNDED, order="C")
-
-
-def pair_regression(form: GaussianForm) -> Floats:
-    """``[:, i, a]``: the offset, slope and sd of a function at site a, given it at site i."""
-    matrix, identity = form.matrix, np.eye(len(form.matrix))
-    if form.df is None:
-        return np.array([-matrix / 2, np.ones_like(matrix), np.sqrt(matrix + identity)])
-    return np.array([np.zeros_like(matrix), matrix, np.sqrt(1 - matrix**2 + identity)])
-
-
-def _conditionals(form: GaussianForm, scratch: Scratch) -> sweeps.Conditionals:
-    """The log intensity is −yᵀΘy/2r² + bᵀy; see `kernels.sweeps`."""
-    matrix, sites = form.matrix, len(form.matrix)
-    if form.df is None:
-        bordered = np.ones((sites + 1, sites + 1))
-        bordered[:sites, :sites], bordered[sites, sites] = -matrix / 2, 0
-        inverse = np.linalg.inv(bordered)
-        precision, linear = inverse[:sites, :sites].copy(), -inverse[sites, :sites]
-    else:
-        precision, linear = np.linalg.inv(matrix), np.zeros(sites)
-    return sweeps.Conditionals(precision, linear, _newcomers(form, scratch))
-
-
 def _newcomers(form: GaussianForm, scratch: Scratch) -> newcomers.Newcomers:
-    matrix, df, sites = form.matrix, float(form.df or 0), len(form.matrix)
-    nearest = np.argsort(matrix if form.df is None else -matrix, axis=1)
+    matrix, (df, radial_offset), sites = form.matrix, form.radial, len(form.matrix)
+    nearest = np.argsort(form.separation, axis=1)
     batches, own = -(-(sites - 1) // WIDTH), np.arange(sites)[:, None]
     neighbours = np.tile(own.astype(np.uint32), batches * WIDTH)
     neighbours[:, : sites - 1] = nearest[:, 1:]
     factors = aligned_zeros(sites, WIDTH * batches * (batches + 1) // 2, WIDTH)
     newcomers.factorise_about_sites(factors, matrix, df, nearest, scratch)
     shape = sites, batches, WIDTH
-    regression = pair_regression(form)
+    regression = form.regression()
     np.fill_diagonal(regression[1], 1)  # exactly, so that no spare lane breaks its bound
     offset, slope = (part[own, neighbours].reshape(shape) for part in regression[:2])
-    return newcomers.Newcomers(df, neighbours.reshape(shape), offset, slope, factors)
+    return newcomers.Newcomers(df, radial_offset, neighbours.reshape(shape), offset, slope, factors)
 
 
 def _into_lanes(values: Floats, slots: int) -> Floats:
@@ -96,32 +71,30 @@ def sweep(
     rng: np.random.Generator,
     scratch: Scratch,
 ) -> ExtremalFunctions:
-    """Sweeps over all sites. Functions come, and are returned, sorted by year."""
+    """Sweeps over all sites."""
     years, sites = x.shape
-    model, bounds = _conditionals(form, scratch), to_bounds(x, form.df)
-    radius = functions.radius
-    if form.df is None:
-        lone_weights = np.exp(-bounds)
-    else:
-        lone_weights = form.df * np.exp(-x) / bounds
-        square = np.einsum("fi,fi->f", functions.values @ model.precision, functions.values)
-        radius = np.sqrt(square / rng.chisquare(sites + form.df, len(square)))
-    slots = (years * sites // WIDTH + 1) * WIDTH
+    model = sweeps.Conditionals(*form.precision(), _newcomers(form, scratch))
+    bounds, room = form.to_bounds(x), sites + (form.first_event_odds is not None)
+    functions, lasting = _with_first_events(functions, form, bounds, rng)
+    radius = form.radii(functions.values, model.precision, rng)
+    slots = (years * room // WIDTH + 1) * WIDTH
+    owned = _sizes(functions.owner, slots)
+    owned[lasting] += 1  # a site that no sweep visits, so that it never dies
     counts = np.bincount(functions.year, minlength=years)
     pool = sweeps.Pool(
         values=_into_lanes(functions.values, slots),
         radius=_padded(radius, slots, 1),
         year=_padded(functions.year, slots, 0, np.uint32),
-        owned=_sizes(functions.owner, slots),
-        members=((counts.cumsum() - counts)[:, None] + np.arange(sites)).astype(np.uint32),
+        owned=owned,
+        members=((counts.cumsum() - counts)[:, None] + np.arange(room)).astype(np.uint32),
         count=counts,
         owner=functions.owner.T.copy(),
         free=np.empty(slots, np.int64),
         tally=np.array([len(radius), 0]),
     )
-    data = sweeps.Data(bounds, bounds.T.copy(), lone_weights.T.copy())
+    data = sweeps.Data(bounds, bounds.T.copy(), form.lone_weights(x, bounds).T.copy())
     sweeps.sweep(pool, data, model, sweeps.Turn.allocate(pool, model), count, rng)
-    kept = pool.members[np.arange(sites) < pool.count[:, None]]
+    kept = pool.members[np.arange(room) < pool.count[:, None]]
     renumbered = np.full(slots + 1, -1)
     renumbered[kept] = np.arange(len(kept))
     values = pool.values[kept // WIDTH, :, kept % WIDTH]
@@ -129,14 +102,47 @@ def sweep(
     return ExtremalFunctions(values, pool.radius[kept], pool.year[kept], owner)
 
 
+def _with_first_events(
+    functions: ExtremalFunctions, form: GaussianForm, bounds: Floats, rng: np.random.Generator
+) -> tuple[ExtremalFunctions, Integers]:
+    """Where each year has a first event beside its Poisson ones, draw which function that is.
+
+    It is one of the b owners, with weight b, or one more function that stays below the data, with
+    the weight ``rate``. A Metropolis step adds that function or takes it away.
+    """
+    if (rate := form.first_event_odds) is None:
+        return functions, np.empty(0, int)
+    years, (values, _, year, owner) = len(bounds), functions
+    idle = _sizes(owner, len(year)) == 0
+    owners = np.bincount(year[~idle], minlength=years)
+    had, uniforms = np.bincount(year[idle], minlength=years) > 0, rng.random(years)
+    fresh = form.factor().colour(rng.standard_normal(bounds.shape))
+    fresh *= np.sqrt(form.radial[1] / rng.chisquare(form.radial[0], (years, 1)))
+    born = ~had & (owners > 0) & (uniforms * owners < rate) & (fresh < bounds).all(axis=1)
+    kept = np.flatnonzero(~(idle & (uniforms * rate < owners)[year]))
+    sources = np.append(kept, len(year) + np.flatnonzero(born))
+    year, idle = np.append(year, np.arange(years)), np.append(idle, np.ones(years, bool))
+    sources = sources[np.argsort(year[sources], kind="stable")]
+    renumbered = np.full(len(year) + 1, -1)
+    renumbered[sources] = np.arange(len(sources))
+    year, idle = year[sources], idle[sources]
+    lasting = np.searchsorted(year, np.arange(years)) + (rng.random(years) * owners).astype(int)
+    lasting[year[idle]] = np.flatnonzero(idle)
+    values = np.vstack([values, fresh])[sources]
+    changed = ExtremalFunctions(values, np.ones(len(year)), year, renumbered[owner])
+    return changed, lasting[owners > 0]
+
+
 def pack(functions: ExtremalFunctions, reference: GaussianForm, reference_x: Floats) -> Groups:
     """Put the functions in lanes, each with its order of sites as seen at the reference."""
     count = len(functions.values)
     slots = -(-count // WIDTH) * WIDTH
     values = _into_lanes(functions.values, slots)
+    owned = _sizes(functions.owner, slots).astype(float)
+    owned[:count][owned[:count] == 0] = OWNS_NOTHING
     groups = Groups(
         year=_padded(functions.year, slots, 0, np.uint32).reshape(-1, WIDTH),
-        owned=_sizes(functions.owner, slots).astype(float).reshape(-1, WIDTH),
+        owned=owned.reshape(-1, WIDTH),
         order=np.empty(values.shape, np.uint32),
         uniforms=np.empty_like(values),
         gamma=np.empty((len(values), WIDTH)),
@@ -144,26 +150,26 @@ def pack(functions: ExtremalFunctions, reference: GaussianForm, reference_x: Flo
         radius=_padded(functions.radius, slots, 1).reshape(-1, WIDTH),
         radius_slope=np.zeros((len(values), WIDTH)),
     )
-    bounds, regression = to_bounds(reference_x, reference.df), pair_regression(reference)
-    noncentred.order_sites(groups, functions.owner, bounds, regression, float(reference.df or 0))
+    bounds, regression = reference.to_bounds(reference_x), reference.regression()
+    noncentred.order_sites(groups, functions.owner, bounds, regression, *reference.radial)
     return groups
 
 
 def unpack(groups: Groups, owner: Integers) -> ExtremalFunctions:
-    count = owner.max() + 1
+    count = np.count_nonzero(groups.owned)
     values = groups.values.transpose(0, 2, 1).reshape(-1, owner.shape[1])[:count]
     return ExtremalFunctions(
         values, groups.radius.ravel()[:count], groups.year.ravel()[:count], owner
     )
 
 
-def fresh_noise(groups: Groups, df: float | None, trials: int, rng: np.random.Generator) -> Floats:
-    """Proposals for `kernels.noncentred.evaluate`."""
+def fresh_noise(
+    groups: Groups, form: GaussianForm, trials: int, rng: np.random.Generator
+) -> Floats:
+    """Proposals for `kernels.latent.noncentred.evaluate`."""
     count, sites, _ = groups.values.shape
     noise = rng.random((count, trials, sites + 2, WIDTH))
-    if df is not None:
-        shapes = (df + np.maximum(groups.owned, 1)[:, None]) / 2
-        noise[:, :, -1] = rng.standard_gamma(shapes, (count, trials, WIDTH))
+    form.renew_radii(noise[:, :, -1], groups.owned, rng)
     return noise
 
 
@@ -179,7 +185,7 @@ def functions_of_partition(
     year = np.nonzero(observed)[0][first]
     blank = ExtremalFunctions(np.zeros((len(year), x.shape[1])), np.ones(len(year)), year, owner)
     groups = pack(blank, form, x)
-    noise = fresh_noise(groups, form.df, 1, rng)
+    noise = fresh_noise(groups, form, 1, rng)
     groups.uniforms[:], groups.gamma[:] = noise[:, 0, :-2], noise[:, 0, -1]
     _write_values(groups, form, x, noise[:0], scratch)
     return unpack(groups, owner)
@@ -188,8 +194,8 @@ def functions_of_partition(
 def _write_values(
     groups: Groups, form: GaussianForm, x: Floats, noise: Floats, scratch: Scratch
 ) -> None:
-    df, bounds = float(form.df or 0), to_bounds(x, form.df)
-    yearly = noncentred.evaluate(groups, scratch, form.matrix, df, bounds, noise)[0]
+    bounds = form.to_bounds(x)
+    yearly = noncentred.evaluate(groups, scratch, form.matrix, *form.radial, bounds, noise)[0]
     if np.isnan(yearly).any():
         raise InputError(SINGULAR)
 
@@ -203,13 +209,13 @@ def draw_extremal_functions(
     sweeps: int = 50,
 ) -> ExtremalFunctions:
     """Draw the functions given x = log z by sweeps, from block labels or from one block."""
-    form = GaussianForm(np.ascontiguousarray(form.matrix, float), form.df)
+    form = replace(form, matrix=np.ascontiguousarray(form.matrix, float))
     scratch = Scratch.allocate(x.shape[1])
     labels = np.zeros(x.shape, int) if owner is None else owner
     functions = functions_of_partition(form, x, labels, rng, scratch)
     for done in range(0, sweeps, 5):
         groups = pack(functions, form, x)
-        _write_values(groups, form, x, fresh_noise(groups, form.df, 3, rng), scratch)
+        _write_values(groups, form, x, fresh_noise(groups, form, 3, rng), scratch)
         functions = unpack(groups, functions.owner)
         functions = sweep(functions, form, x, min(5, sweeps - done), rng, scratch)
     return functions

@@ -1,13 +1,20 @@
 """The Brown–Resnick process, and the Smith process as its smoothest case."""
 
-from spatialmax.dependence.families.family import Family, Variogram, require_family
-from spatialmax.dependence.families.standard import Power
+from collections.abc import Mapping, Sequence
+
+from spatialmax.arrays import Floats
+from spatialmax.dependence.families.family import Correlation, Family, Variogram, require_family
+from spatialmax.dependence.families.standard import Bounded, Power
+from spatialmax.dependence.forms.base import GaussianForm
+from spatialmax.dependence.forms.max_stable import VariogramForm
 from spatialmax.dependence.models.husler_reiss import HuslerReiss
 from spatialmax.dependence.process import Process
-from spatialmax.dependence.protocol import GaussianForm
+from spatialmax.dependence.registry import register
+from spatialmax.dependence.transforms.free import Values
 from spatialmax.parameters import Setting
 
 
+@register("brown-resnick", family="power")
 class BrownResnick(Process):
     """The process that is Hüsler–Reiss at any sites, with λ² half the semivariogram.
 
@@ -16,8 +23,8 @@ class BrownResnick(Process):
     1.5205
     """
 
-    name = "brown-resnick"
     variogram: Variogram
+    _entry_scale = 2.0  # Γ is twice the semivariogram
 
     def __init__(self, variogram: "Variogram | Smith | None" = None) -> None:
         if isinstance(variogram, Smith):
@@ -26,13 +33,21 @@ class BrownResnick(Process):
         require_family(Variogram, variogram, "BrownResnick", ["Power()", "Bounded(Matern())"])
         self._store(variogram=variogram)
 
+    @classmethod
+    def _adapters(cls, family: type) -> list[type]:
+        return [Bounded] if issubclass(family, Correlation) else []
+
     def _family(self) -> Family:
         return self.variogram
+
+    def _form(self, entries: Floats, values: Values) -> GaussianForm:
+        return VariogramForm(entries)
 
     def _from_form(self, form: GaussianForm) -> HuslerReiss:
         return HuslerReiss._trusting(form.matrix / 4)
 
 
+@register("smith")
 class Smith(BrownResnick):
     """Gaussian storm profiles, with a nugget: the semivariogram is nugget + (distance / range)².
 
@@ -40,17 +55,26 @@ class Smith(BrownResnick):
     if anisotropic. With no nugget there is no density at more than three sites of a plane.
     """
 
-    name = "smith"
-
     def __init__(
         self,
         range: Setting = None,
-        nugget: Setting = None,
+        nugget: Setting | str = None,
         *,
         anisotropic: bool = False,
         ratio: Setting = None,
         angle: Setting = None,
+        axes: str | Sequence[str] | None = None,
+        priors: Mapping[str, Setting] | None = None,
     ) -> None:
-        variogram = Power(range, 2, nugget, anisotropic=anisotropic, ratio=ratio, angle=angle)
+        variogram = Power(
+            range,
+            2,
+            nugget,
+            anisotropic=anisotropic,
+            ratio=ratio,
+            angle=angle,
+            axes=axes,
+            priors=priors,
+        )
         self._store(**{k: each for k, each in variogram._arguments.items() if k != "smoothness"})
         self.__dict__["variogram"] = variogram

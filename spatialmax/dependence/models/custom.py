@@ -12,10 +12,11 @@ import numpy as np
 from spatialmax.arrays import Floats, Integers
 from spatialmax.dependence.distribution import Distribution, check_dim
 from spatialmax.dependence.likelihoods.gibbs import GibbsModel
-from spatialmax.dependence.model import Model
+from spatialmax.dependence.model import Model, Sites
 from spatialmax.dependence.models import custom_functions
 from spatialmax.dependence.models.custom_functions import UserFunctions
 from spatialmax.dependence.protocol import Evaluation
+from spatialmax.dependence.registry import register
 from spatialmax.dependence.site_model import SiteModel
 from spatialmax.dependence.transforms.free import Free, Scalar, Values
 from spatialmax.dependence.transforms.matrices import symmetric
@@ -27,6 +28,7 @@ _RESERVED = ("chain", "draw", "sample", "site", "year", "z", "block")
 _MARGINS = ("location_", "log_scale_", "shape_")
 
 
+@register("custom")
 class CustomModel(Model):
     """Any max-stable model, fitted by Gibbs sampling of the partitions.
 
@@ -46,7 +48,6 @@ class CustomModel(Model):
     reopens without them, and ``open_fit(path, dependence=model)`` supplies them again.
     """
 
-    name = "custom"
     parameters: Mapping[str, Setting]
     _callables: tuple[Any, Any, bool] | None
 
@@ -65,10 +66,10 @@ class CustomModel(Model):
         self._describe(parameters or {}, dim, label, (exponent, log_weight, bool(vectorised)))
 
     @classmethod
-    def _without_code(cls, parameters: Any, dim: Any, label: Any) -> "CustomModel":
-        """The model of a saved fit."""
+    def _restore(cls, **arguments: Any) -> "CustomModel":
+        """The model of a saved fit, which has no code."""
         model = cls.__new__(cls)
-        model._describe(dict(parameters), dim, label, None)
+        model._describe(dict(arguments["parameters"]), arguments["dim"], arguments["label"], None)
         return model
 
     def _describe(self, parameters: Any, dim: Any, label: Any, callables: Any) -> None:
@@ -84,7 +85,7 @@ class CustomModel(Model):
         # Pairs keep the parameters' order, and their names apart from the format's own keys.
         arguments = stored["arguments"]
         arguments["parameters"] = [list(pair) for pair in arguments["parameters"].items()]
-        return stored | {"type": "CustomModel"}
+        return stored | {"type": CustomModel._stored_name}
 
     def _functions(self, values: Values) -> UserFunctions:
         if self._callables is None:
@@ -112,11 +113,11 @@ class CustomModel(Model):
             self._verified[sites] = _Specified(functions, sites, np.arange(sites))
         return self._verified[sites]
 
-    def _bind(self, labels: list[str], positions: Floats | None) -> SiteModel:
-        bound = _AtSites(self, len(labels))
+    def _bind(self, sites: Sites) -> SiteModel:
+        model = _AtSites(self, len(sites.labels))
         if self._callables is not None:
-            custom_functions.verify(bound.functions(np.zeros(bound.size)), len(labels))
-        return bound
+            custom_functions.verify(model.functions(np.zeros(model.size)), model.n_sites)
+        return model
 
 
 def _check(name: Any, setting: Setting) -> Setting:

@@ -6,21 +6,28 @@ import numpy as np
 from scipy import special, stats
 
 from spatialmax.arrays import Floats, Integers
+from spatialmax.dependence.computing.dirichlet_sum import dirichlet_sums
+from spatialmax.dependence.computing.exceedance import EventSource
 from spatialmax.dependence.computing.madogram import mean_coefficients
 from spatialmax.dependence.distribution import check_dim
+from spatialmax.dependence.laws.base import EXACT_SITES
+from spatialmax.dependence.laws.partitions import PartitionLaw, events_by_pivot
 from spatialmax.dependence.likelihoods.gibbs import LARGEST_LOG, GibbsModel
-from spatialmax.dependence.model import Model
+from spatialmax.dependence.model import Model, Sites
 from spatialmax.dependence.protocol import Evaluation
+from spatialmax.dependence.registry import register
 from spatialmax.dependence.site_model import FARTHEST_START, SiteModel
 from spatialmax.dependence.specification import Parameter
 from spatialmax.dependence.transforms.free import Free, Scalar, Values
+from spatialmax.dependence.transforms.vectors import Labelled
 from spatialmax.errors import InputError
 from spatialmax.kernels import dirichlet as kernels
-from spatialmax.parameters import Prior, is_fixed
+from spatialmax.parameters import is_fixed
 
 _ALPHA = Parameter(1e-6, 1000, lambda _: stats.lognorm(1.5), "[]")
 
 
+@register("dirichlet")
 class Dirichlet(Model):
     """V(z) = E max Gᵢ / (αᵢ zᵢ), for independent Gᵢ ~ Gamma(αᵢ). A larger α is more dependent.
 
@@ -31,7 +38,6 @@ class Dirichlet(Model):
     1.5
     """
 
-    name = "dirichlet"
     alpha: Any
 
     def __init__(self, alpha: Any = None, dim: int | None = None) -> None:
@@ -85,11 +91,12 @@ class Dirichlet(Model):
             logs = np.log(rng.standard_gamma(tilted, (n, len(shapes))) / shapes)
         return logs - logs[:, [pivot]]
 
-    def _bind(self, labels: list[str], positions: Floats | None) -> SiteModel:
+    def _bind(self, sites: Sites) -> SiteModel:
+        labels = sites.labels
         settings = self._settings(len(labels))
         fixed = np.array([each if is_fixed(each) else np.nan for each in settings])
         free = [(labels[site], settings[site]) for site in np.flatnonzero(np.isnan(fixed))]
-        return _AtSites(fixed, [_FreeShapes(free)] if free else [])
+        return _AtSites(fixed, [_free_shapes(free)] if free else [])
 
 
 def _pair_coefficients(first: Floats, second: Floats) -> Floats:
@@ -97,40 +104,35 @@ def _pair_coefficients(first: Floats, second: Floats) -> Floats:
     return 1 - special.betainc(first + 1, second, share) + special.betainc(first, second + 1, share)
 
 
-class _FreeShapes(Free):
-    def __init__(self, settings: list[tuple[str, Any]]) -> None:
-        self.size, self._labels = len(settings), [label for label, _ in settings]
-        distinct = {id(setting): setting for _, setting in settings}
-        scalars = {key: Scalar(_ALPHA.prior("alpha", each)) for key, each in distinct.items()}
-        self._scalars = [scalars[id(setting)] for _, setting in settings]
+def _free_shapes(settings: list[tuple[str, Any]]) -> Labelled:
+    distinct = {id(setting): setting for _, setting in settings}
+    scalars = {key: Scalar(_ALPHA.prior("alpha", each)) for key, each in distinct.items()}
+    return Labelled(
+        "alpha", "dependence_site", {name: scalars[id(each)] for name, each in settings}
+    )
 
-    def _constrain(self, position: Floats) -> Floats:
-        return np.array([each.constrain(position[n]) for n, each in enumerate(self._scalars)]).T
 
-    def values(self, position: Floats) -> dict[str, Any]:
-        return {"alpha": self._constrain(position)[0]}
+class _Law(PartitionLaw):
+    distribution: Dirichlet
 
-    def position(self, values: Values) -> list[float]:
-        return [
-            each.position({"alpha": values["alpha"][n]}) for n, each in enumerate(self._scalars)
-        ]
+    def event_source(self) -> EventSource:
+        return events_by_pivot(self.distribution._log_spectral)
 
-    def log_prior(self, position: Floats) -> tuple[float, Floats]:
-        parts = np.array([each.log_prior(position[n:]) for n, each in enumerate(self._scalars)])
-        return float(parts[:, 0].sum()), parts[:, 1]
+    @property
+    def exact_density(self) -> bool:
+        return self.sites <= EXACT_SITES
 
-    def pull_back(self, position: Floats, gradients: Values) -> Floats:
-        return gradients["alpha"] * self._constrain(position)[1]
-
-    def priors(self) -> dict[str, Prior]:
-        return {"alpha": self._scalars[0].prior} if len(set(self._scalars)) == 1 else {}
-
-    def labels(self) -> dict[str, tuple[str, list[str]]]:
-        return {"alpha": ("dependence_site", self._labels)}
+    def estimate_density(
+        self, x: Floats, particles: Integers, replicates: int, rng: np.random.Generator
+    ) -> Floats:
+        sums = dirichlet_sums(self.distribution._shapes, x, particles, replicates, rng)
+        return sums - self.distribution.exponent(np.exp(x))
 
 
 class _AtSites(GibbsModel):
     """``alpha`` holds the free sites' values only."""
+
+    law_type = _Law
 
     def __init__(self, fixed: Floats, free: list[Free]) -> None:
         super().__init__(len(fixed), free, {})

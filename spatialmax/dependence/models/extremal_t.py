@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,11 @@ from spatialmax.dependence.computing import gaussian
 from spatialmax.dependence.distribution import check_dim
 from spatialmax.dependence.families.family import Correlation, Family, require_family
 from spatialmax.dependence.families.standard import PoweredExponential
+from spatialmax.dependence.forms.base import GaussianForm
+from spatialmax.dependence.forms.max_stable import ExtremalTForm
+from spatialmax.dependence.model import Sites
 from spatialmax.dependence.process import Process
-from spatialmax.dependence.protocol import GaussianForm
+from spatialmax.dependence.registry import register
 from spatialmax.dependence.site_model import SiteModel, split_settings
 from spatialmax.dependence.specification import Parameter
 from spatialmax.dependence.transforms import matrices
@@ -25,6 +29,8 @@ _DF = Parameter(0, math.inf, lambda _: stats.lognorm(1, scale=4))
 _CORRELATION = Parameter(-1, 1, lambda _: stats.uniform(-1, 2))
 
 
+@register("extremal-t", family="powered-exponential")
+@register("extremal-t-free")
 class ExtremalT(Process):
     """V(z) = c E max (Wᵢ)₊^df / zᵢ, for a standard normal W with this correlation.
 
@@ -40,6 +46,7 @@ class ExtremalT(Process):
 
     correlation: Any
     df: Setting
+    _own = MappingProxyType({"df": _DF})
 
     def __init__(self, correlation: Any = None, df: Setting = None, dim: int | None = None) -> None:
         spatial = isinstance(correlation, Family | type)
@@ -67,6 +74,9 @@ class ExtremalT(Process):
         name = "extremal-t" if spatial else "extremal-t-free"
         self.__dict__.update(dim=dim, spatial=spatial, name=name)
 
+    def _form(self, entries: Floats, values: Values) -> GaussianForm:
+        return ExtremalTForm(entries, float(values["df"]))
+
     @staticmethod
     def _from_form(form: GaussianForm) -> "ExtremalT":
         """From a matrix that is valid by construction, and may be too large to check."""
@@ -77,7 +87,7 @@ class ExtremalT(Process):
     @property
     def gaussian_form(self) -> GaussianForm:
         self._sized()
-        return GaussianForm(self._matrix, self.df)
+        return ExtremalTForm(self._matrix, self.df)
 
     @cached_property
     def _matrix(self) -> Floats:
@@ -92,12 +102,6 @@ class ExtremalT(Process):
     def _family(self) -> Family:
         return self.correlation
 
-    def _parameters(self) -> dict[str, Parameter]:
-        return super()._parameters() | {"df": _DF}
-
-    def _settings(self) -> dict[str, Setting]:
-        return super()._settings() | {"df": self.df}
-
     def _require_specified(self) -> None:
         super()._require_specified()
         given = isinstance(self.correlation, float | np.ndarray)
@@ -107,10 +111,10 @@ class ExtremalT(Process):
         return ExtremalT(self.correlation, self.df, dim)
 
     def _marginal(self, sites: Integers) -> "ExtremalT":
-        return self._from_form(GaussianForm(self._matrix[np.ix_(sites, sites)], self.df))
+        return self._from_form(ExtremalTForm(self._matrix[np.ix_(sites, sites)], self.df))
 
     def _coefficients(self) -> Floats:
-        return gaussian.pair_coefficients(self.gaussian_form)
+        return self.gaussian_form.extremal_coefficients()
 
     def _log_weight(self, block: Integers, x: Floats) -> Floats:
         """With t = z^(1/df): a power of tᵀΣ⁻¹t on the block, and a Student probability off it."""
@@ -134,9 +138,10 @@ class ExtremalT(Process):
         with np.errstate(divide="ignore"):
             return self.df * np.log(np.maximum(student, 0.0))
 
-    def _bind(self, labels: list[str], positions: Floats | None) -> SiteModel:
+    def _bind(self, sites: Sites) -> SiteModel:
         if self.spatial:
-            return super()._bind(labels, positions)
+            return super()._bind(sites)
+        labels = sites.labels
         scalars, fixed = split_settings({"df": _DF}, {"df": self.df})
         free: list[Free] = [*scalars]
         if isinstance(self.correlation, float | np.ndarray):
@@ -148,6 +153,7 @@ class ExtremalT(Process):
         return _AtSites(len(labels), free, fixed)
 
 
+@register("schlather", family="powered-exponential")
 class Schlather(ExtremalT):
     """The extremal Gaussian process: extremal-t with one degree of freedom.
 
@@ -174,7 +180,7 @@ class _AtSites(matrices.MatrixModel):
 
     @staticmethod
     def _form(values: Values) -> GaussianForm:
-        return GaussianForm(matrices.symmetric(values["correlation"], 1), float(values["df"]))
+        return ExtremalTForm(matrices.symmetric(values["correlation"], 1), float(values["df"]))
 
 
 class _FreeCorrelation(matrices.FreeMatrix):

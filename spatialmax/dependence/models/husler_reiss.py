@@ -11,8 +11,9 @@ from scipy.spatial.distance import pdist
 from spatialmax.arrays import Floats, Integers
 from spatialmax.dependence.computing import gaussian
 from spatialmax.dependence.distribution import check_dim
-from spatialmax.dependence.model import Model
-from spatialmax.dependence.protocol import GaussianForm
+from spatialmax.dependence.forms.max_stable import VariogramForm
+from spatialmax.dependence.model import Model, Sites
+from spatialmax.dependence.registry import register
 from spatialmax.dependence.site_model import SiteModel
 from spatialmax.dependence.specification import Parameter
 from spatialmax.dependence.transforms import matrices
@@ -24,6 +25,7 @@ _MEAN_MEDIAN, _MEAN_LOG_SD = 0.5, 1.5
 _LAMBDA2 = Parameter(0, math.inf, lambda _: stats.lognorm(_MEAN_LOG_SD, scale=_MEAN_MEDIAN))
 
 
+@register("husler-reiss")
 class HuslerReiss(Model):
     """V(z) = E max exp(Wᵢ − var Wᵢ / 2) / zᵢ, for a normal W with var(Wᵢ − Wⱼ) = 4λ²ᵢⱼ.
 
@@ -34,7 +36,6 @@ class HuslerReiss(Model):
     1.5205
     """
 
-    name = "husler-reiss"
     lambda2: Any
 
     def __init__(self, lambda2: Any = None, dim: int | None = None) -> None:
@@ -58,9 +59,9 @@ class HuslerReiss(Model):
         return model
 
     @property
-    def gaussian_form(self) -> GaussianForm:
+    def gaussian_form(self) -> VariogramForm:
         self._sized()
-        return GaussianForm(self._variogram, None)
+        return VariogramForm(self._variogram)
 
     @cached_property
     def _variogram(self) -> Floats:
@@ -80,7 +81,7 @@ class HuslerReiss(Model):
         return self._trusting(self._variogram[np.ix_(sites, sites)] / 4)
 
     def _coefficients(self) -> Floats:
-        return gaussian.pair_coefficients(self.gaussian_form)
+        return self.gaussian_form.extremal_coefficients()
 
     def _log_weight(self, block: Integers, x: Floats) -> Floats:
         """With a pivot p in the block, x − x_p + Γ_p/2 is normal: a density on the block, and
@@ -101,7 +102,8 @@ class HuslerReiss(Model):
         normal -= self._variogram[pivot] / 2
         return normal
 
-    def _bind(self, labels: list[str], positions: Floats | None) -> SiteModel:
+    def _bind(self, sites: Sites) -> SiteModel:
+        labels = sites.labels
         if is_fixed(self.lambda2) or isinstance(self.lambda2, np.ndarray):
             pairs = matrices.upper_entries(self.lambda2 * np.ones((len(labels),) * 2))
             return _AtSites(len(labels), [], {"lambda2": pairs})
@@ -117,8 +119,8 @@ def _covariance(variogram: Floats, pivot: int) -> Floats:
 class _AtSites(matrices.MatrixModel):
     matrix_name, form_scale = "lambda2", 4.0
 
-    def form(self, position: Floats) -> GaussianForm:
-        return GaussianForm(matrices.symmetric(4 * self.all_values(position)["lambda2"], 0), None)
+    def form(self, position: Floats) -> VariogramForm:
+        return VariogramForm(matrices.symmetric(4 * self.all_values(position)["lambda2"], 0))
 
     def _distribution(self, values: Values) -> HuslerReiss:
         return HuslerReiss._trusting(matrices.symmetric(values["lambda2"], 0))

@@ -5,14 +5,19 @@ from typing import Any
 import numpy as np
 
 from spatialmax.arrays import Floats, Integers
+from spatialmax.dependence.computing.exceedance import EventSource, independent_counts
+from spatialmax.dependence.computing.monte_carlo import Approximation
 from spatialmax.dependence.distribution import check_dim
+from spatialmax.dependence.laws.partitions import PartitionLaw, events_by_pivot
 from spatialmax.dependence.likelihoods.exact import ExactModel
-from spatialmax.dependence.model import Model
+from spatialmax.dependence.model import Model, Sites
 from spatialmax.dependence.protocol import Evaluation
+from spatialmax.dependence.registry import register
 from spatialmax.dependence.site_model import SiteModel
 from spatialmax.dependence.transforms.free import Values
 
 
+@register("independence")
 class Independence(Model):
     """V(z) = Σ 1/zᵢ. A fit with it is the Bayesian fit on the independence likelihood.
 
@@ -20,7 +25,7 @@ class Independence(Model):
     1.5
     """
 
-    name = "independence"
+    independent = True
     _fewest_sites = 1
 
     def __init__(self, dim: int | None = None) -> None:
@@ -45,11 +50,30 @@ class Independence(Model):
         x = rng.gumbel(size=(n, self.dim or 0))
         return x, np.indices(x.shape)[1]
 
-    def _bind(self, labels: list[str], positions: Floats | None) -> SiteModel:
-        return _AtSites(len(labels), [], {})
+    def _bind(self, sites: Sites) -> SiteModel:
+        return _AtSites(len(sites.labels), [], {})
+
+
+class _Law(PartitionLaw):
+    exact_density = True
+
+    def reach(
+        self, x: Floats, sizes: Floats, cuts: Floats, events: int, rng: np.random.Generator
+    ) -> Approximation:
+        if np.ptp(sizes) == 0:
+            return independent_counts(x, cuts / sizes[0])
+        return super().reach(x, sizes, cuts, events, rng)
+
+    def event_source(self) -> EventSource:
+        return events_by_pivot(self._lone_functions)
+
+    def _lone_functions(self, pivot: int, n: int, rng: np.random.Generator) -> Floats:
+        return np.tile(np.where(np.arange(self.sites) == pivot, 0.0, -np.inf), (n, 1))
 
 
 class _AtSites(ExactModel):
+    law_type = _Law
+
     def distribution(self, values: Values, positions: Floats | None = None) -> Any:
         return Independence(self.n_sites if positions is None else len(positions))
 

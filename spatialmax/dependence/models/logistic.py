@@ -7,11 +7,14 @@ import numpy as np
 from scipy import special, stats
 
 from spatialmax.arrays import Floats, Integers
+from spatialmax.dependence.computing.exceedance import EventSource
 from spatialmax.dependence.computing.madogram import mean_coefficients
 from spatialmax.dependence.distribution import check_dim
+from spatialmax.dependence.laws.partitions import PartitionLaw, events_by_pivot
 from spatialmax.dependence.likelihoods.exact import ExactModel
-from spatialmax.dependence.model import Model
+from spatialmax.dependence.model import Model, Sites
 from spatialmax.dependence.protocol import Evaluation
+from spatialmax.dependence.registry import register
 from spatialmax.dependence.site_model import FARTHEST_START, SiteModel, split_settings
 from spatialmax.dependence.specification import Parameter
 from spatialmax.dependence.transforms.free import Scalar, Values
@@ -21,6 +24,7 @@ from spatialmax.parameters import Setting, is_fixed
 _THETA = Parameter(0, 1, lambda _: stats.uniform(0, 1), "(]")
 
 
+@register("logistic")
 class Logistic(Model):
     """V(z) = (Σ zᵢ^(−1/θ))^θ: complete dependence as θ nears 0, and independence at 1.
 
@@ -28,7 +32,6 @@ class Logistic(Model):
     2.0
     """
 
-    name = "logistic"
     theta: Setting
 
     def __init__(self, theta: Setting = None, dim: int | None = None) -> None:
@@ -63,11 +66,23 @@ class Logistic(Model):
         functions[:, pivot] = 0.0
         return functions
 
-    def _bind(self, labels: list[str], positions: Floats | None) -> SiteModel:
-        return _AtSites(len(labels), *split_settings({"theta": _THETA}, {"theta": self.theta}))
+    def _bind(self, sites: Sites) -> SiteModel:
+        return _AtSites(
+            len(sites.labels), *split_settings({"theta": _THETA}, {"theta": self.theta})
+        )
+
+
+class _Law(PartitionLaw):
+    distribution: Logistic
+    exact_density = True
+
+    def event_source(self) -> EventSource:
+        return events_by_pivot(self.distribution._log_spectral)
 
 
 class _AtSites(ExactModel):
+    law_type = _Law
+
     def initial(self, x: Floats) -> Floats:
         theta = min(math.log2(mean_coefficients(x).mean()), 0.95)
         return np.clip(self.position({"theta": theta}), -FARTHEST_START, FARTHEST_START)

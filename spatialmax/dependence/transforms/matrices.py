@@ -137,9 +137,9 @@ class MatrixModel(FunctionModel):
     form_scale = 1.0
     """The form's entries over the parameter's."""
 
-    def pull_back(self, position: Floats, matrix_gradient: Floats, df_gradient: float) -> Floats:
+    def pull_back(self, position: Floats, matrix_gradient: Floats, gradients: Values) -> Floats:
         by_pair = self.form_scale * upper_entries(matrix_gradient + matrix_gradient.T)
-        return self.position_gradient(position, {self.matrix_name: by_pair, "df": df_gradient})
+        return self.position_gradient(position, {self.matrix_name: by_pair, **gradients})
 
     def initial(self, x: Floats) -> Floats:
         values = self.all_values(np.zeros(self.size))

@@ -6,6 +6,7 @@ probability is estimated on fixed points, with the sites in a fixed order, so th
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from scipy.stats import qmc
 
 from spatialmax.arrays import Booleans, Floats, Integers
 from spatialmax.dependence import SiteModel
-from spatialmax.dependence.protocol import GaussianForm
+from spatialmax.dependence.forms.base import GaussianForm
 from spatialmax.inference.estimators.objective import Term
 from spatialmax.inference.estimators.partitioned import Partitions
 from spatialmax.kernels.simd.lanes import WIDTH
@@ -47,18 +48,17 @@ class GaussianJoint:
             self._uniforms.append(shifted.reshape(-1, WIDTH, year.sites).transpose(0, 2, 1).copy())
 
     def __call__(self, x: Floats, position: Floats) -> Term | None:
-        matrix, df = self._model.form(position)
-        chi = None if df is None else _chi_nodes(df, x.shape[1], self._radius_nodes)
+        form = self._model.form(position)
+        matrix, weigh = form.matrix, _husler_reiss
+        if df := form.radial[0]:
+            weigh = partial(_extremal_t, df=df, chi=_chi_nodes(df, x.shape[1], self._radius_nodes))
         yearly, by_x, by_df = np.empty(len(x)), np.zeros(x.shape), 0.0
         by_matrix = np.zeros(matrix.size)
         for index, (year, order) in enumerate(zip(self._years, self._orders, strict=True)):
             entries = order[:, :, None] * len(matrix) + order[:, None, :]
             blocks = matrix.take(entries), x[index, order], year.members.sum(axis=1)
             try:
-                if df is None:
-                    log_weights, pull_back = _husler_reiss(*blocks, self._uniforms[index])
-                else:
-                    log_weights, pull_back = _extremal_t(*blocks, self._uniforms[index], df, chi)
+                log_weights, pull_back = weigh(*blocks, self._uniforms[index])
             except np.linalg.LinAlgError:
                 return None
             yearly[index], by_weight = year.log_density(log_weights)
@@ -66,7 +66,7 @@ class GaussianJoint:
             by_x[index] = np.bincount(order.ravel(), x_slopes.ravel(), len(matrix))
             by_matrix += np.bincount(entries.ravel(), matrix_slopes.ravel(), matrix.size)
             by_df += df_slope
-        gradient = self._model.pull_back(position, by_matrix.reshape(matrix.shape), by_df)
+        gradient = self._model.pull_back(position, by_matrix.reshape(matrix.shape), {"df": by_df})
         return Term(yearly, by_x, gradient)
 
 
@@ -74,15 +74,12 @@ def _tightest_first(form: GaussianForm, x: Floats, members: Booleans) -> Integer
     """For each block, the sites with a value: its own from the highest, then the rest by how little
     room the nearest of its own leaves them."""
     sites = np.flatnonzero(~np.isnan(x))
-    matrix, own, values = form.matrix[np.ix_(sites, sites)], members[:, sites], x[sites]
-    gaps = values - values[:, None]
-    with np.errstate(all="ignore"):  # the diagonal is never used
-        if form.df is None:
-            spread = np.sqrt(matrix)
-            room = gaps / spread + spread / 2
-        else:
-            spread = np.sqrt(1 - matrix**2)
-            room = (np.exp(gaps / form.df) - matrix) / spread
+    form, own, values = form.restrict(sites), members[:, sites], x[sites]
+    offset, slope, spread = form.regression()
+    # Seen from a site at level 0, each other site's bound is this many sds above its mean.
+    room = (
+        form.to_bounds(values - values[:, None]) - offset - slope * form.to_bounds(np.zeros(1))
+    ) / spread
     nearest = np.where(own[:, :, None], spread, np.inf).argmin(axis=1)
     return sites[np.lexsort((np.where(own, -values, room[nearest, range(len(sites))]), ~own))]
 

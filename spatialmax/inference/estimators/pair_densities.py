@@ -1,5 +1,6 @@
 """The sum of bivariate log densities, for each kind of model."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ from scipy import special
 
 from spatialmax.arrays import Floats, Integers
 from spatialmax.dependence import Dirichlet, Logistic
+from spatialmax.dependence.forms.max_stable import ExtremalTForm, VariogramForm
 from spatialmax.inference.estimators.objective import Term
 from spatialmax.inference.problem import Problem
 from spatialmax.kernels import pairwise as kernels
@@ -24,41 +26,44 @@ class PairSum:
     weights: Floats
 
     def __call__(self, x: Floats, position: Floats) -> Term | None:
-        if self.problem.model.has_functions:
-            return self._gaussian(x, position)
-        if isinstance(self.problem.dependence, Logistic):
-            return self._logistic(x, position)
-        if isinstance(self.problem.dependence, Dirichlet):
-            return self._dirichlet(x, position)
-        return self._any(x, position)
-
-    def _gaussian(self, x: Floats, position: Floats) -> Term | None:
         model = self.problem.model
-        matrix, df = model.form(position)
-        if df is not None and df > kernels.LARGEST_DF:
+        kind = type(model.form(position) if model.has_functions else self.problem.dependence)
+        return _SHORTCUTS.get(kind, PairSum._any)(self, x, position)
+
+    def _husler_reiss(self, x: Floats, position: Floats) -> Term | None:
+        return self._gaussian(kernels.HUSLER_REISS, x, position)
+
+    def _extremal_t(self, x: Floats, position: Floats) -> Term | None:
+        return self._gaussian(kernels.EXTREMAL_T, x, position)
+
+    def _gaussian(self, kind: int, x: Floats, position: Floats) -> Term | None:
+        model = self.problem.model
+        form = model.form(position)
+        if (df := form.radial[0]) > kernels.LARGEST_DF:
             return None
-        kind = kernels.HUSLER_REISS if df is None else kernels.EXTREMAL_T
-        yearly, x_gradient, by_entry, by_df = self._compiled(kind, x, matrix[*self.pairs.T], df)
-        by_matrix = np.zeros(matrix.shape)
+        yearly, x_gradient, by_entry, by_df = self._compiled(
+            kind, x, form.matrix[*self.pairs.T], df
+        )
+        by_matrix = np.zeros(form.matrix.shape)
         by_matrix[*self.pairs.T] = by_entry
-        return Term(yearly, x_gradient, model.pull_back(position, by_matrix, by_df))
+        return Term(yearly, x_gradient, model.pull_back(position, by_matrix, {"df": by_df}))
 
     def _logistic(self, x: Floats, position: Floats) -> Term:
         model = self.problem.model
         thetas = np.full(len(self.pairs), model.all_values(position)["theta"], float)
-        yearly, x_gradient, by_entry, _ = self._compiled(kernels.LOGISTIC, x, thetas, None)
+        yearly, x_gradient, by_entry, _ = self._compiled(kernels.LOGISTIC, x, thetas, 0.0)
         gradient = model.position_gradient(position, {"theta": by_entry.sum()})
         return Term(yearly, x_gradient, gradient)
 
     def _compiled(
-        self, kind: int, x: Floats, entries: Floats, df: float | None
+        self, kind: int, x: Floats, entries: Floats, df: float
     ) -> tuple[Floats, Floats, Floats, float]:
         years, sites = x.shape
         lanes = np.full((sites, -(-years // WIDTH), WIDTH), np.nan)
         lanes.reshape(sites, -1)[:, :years] = x.T
-        table = _NO_TABLE if df is None else kernels.student_table(df)
+        table = kernels.student_table(df) if df else _NO_TABLE
         yearly, by_x, by_entry, by_df = kernels.log_likelihood(
-            kind, lanes, self.pairs, self.weights, entries, float(df or 0), table
+            kind, lanes, self.pairs, self.weights, entries, df, table
         )
         return yearly.ravel()[:years], by_x.reshape(sites, -1)[:, :years].T.copy(), by_entry, by_df
 
@@ -91,6 +96,15 @@ class PairSum:
             density = distribution.marginal(pair).logpdf(np.exp(values))
             yearly[years] += weight * (density + values.sum(axis=1))
         return Term(yearly)
+
+
+_SHORTCUTS: dict[type, Callable[[PairSum, Floats, Floats], Term | None]] = {
+    VariogramForm: PairSum._husler_reiss,
+    ExtremalTForm: PairSum._extremal_t,
+    Logistic: PairSum._logistic,
+    Dirichlet: PairSum._dirichlet,
+}
+"""Faster ways, with gradients, for some forms and models. Any other takes `PairSum._any`."""
 
 
 def _dirichlet_density(x1: Floats, x2: Floats, log_alpha1: Floats, log_alpha2: Floats) -> Floats:

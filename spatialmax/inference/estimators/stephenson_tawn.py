@@ -63,6 +63,11 @@ def fit_stephenson_tawn(
             "bias_reduction=True and block_size go together: give both, with block_size the "
             "number of independent days behind each maximum, or neither."
         )
+    if isinstance(dependence, Model) and not dependence.max_stable:
+        raise InputError(
+            f"The Stephenson–Tawn likelihood is for max-stable models, and {dependence.name} is "
+            "not one: use fit(), or a model such as BrownResnick(Power())."
+        )
     data = as_maxima(data)
     if data.sizes["site"] > SITE_LIMIT and not isinstance(dependence, Logistic):
         raise InputError(

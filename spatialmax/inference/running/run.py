@@ -57,6 +57,8 @@ def sample_stats_of(snapshot: Snapshot) -> xr.Dataset:
 
 
 def partitions_of(problem: Problem, snapshot: Snapshot) -> xr.Dataset:
+    if not problem.dependence.has_partitions:
+        return xr.Dataset()
     labels, numbers = snapshot.stacked("partition"), snapshot.stacked("partition_draw")
     if (censoring := problem.surfaces.censoring) is not None:
         labels[..., censoring.hidden[:, problem.dependence_sites]] = -1

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialmax.arrays import Floats
-from spatialmax.dependence.computing.exponent import Atoms
+from spatialmax.dependence.forms.base import Quadrature
 from spatialmax.dependence.protocol import Tilt
 from spatialmax.inference.mcmc.chain import Job
 from spatialmax.inference.tuning.adaptation import Tuning
@@ -37,8 +37,8 @@ def fewest_atoms(sites: int) -> int:
     return max(1024, 1 << math.ceil(math.log2(16 * sites)))
 
 
-def _atoms(job: Job, tuning: Tuning) -> Atoms:
-    return job.model.atoms(tuning.guide(job.atom_seed))
+def _atoms(job: Job, tuning: Tuning) -> Quadrature:
+    return job.model.quadrature(tuning.guide(job.atom_seed))
 
 
 def _thinned(draws: Floats) -> Floats:
@@ -46,16 +46,18 @@ def _thinned(draws: Floats) -> Floats:
     return pooled[np.unique(np.linspace(0, len(pooled) - 1, _PROBES).astype(int))]
 
 
-def _probe(job: Job, positions: Floats, tilt: Tilt | None, atoms: Atoms) -> _Probes:
+def _probe(job: Job, positions: Floats, tilt: Tilt | None, atoms: Quadrature) -> _Probes:
     totals = np.empty(len(positions))
     gradient, x_gradient = np.zeros(job.model.size), np.zeros(job.surfaces.observed.shape)
     for number, position in enumerate(positions):
         dependence, margins = np.split(position, [job.model.size])
         x = _gumbel(job, margins)
-        if (found := atoms.exponent(job.model.form(dependence), x)) is None:
+        form = job.model.form(dependence)
+        if (found := atoms.exponent(form, x)) is None:
             raise FloatingPointError("the dependence model is numerically singular")
         totals[number] = found.yearly.sum() + (tilt.at(dependence, x)[0].sum() if tilt else 0)
-        gradient += job.model.pull_back(dependence, found.matrix_gradient, found.df_gradient)
+        by_scalar = dict(zip(form.scalars, found.scalar_gradient, strict=True))
+        gradient += job.model.pull_back(dependence, found.matrix_gradient, by_scalar)
         x_gradient += found.x_gradient
     return _Probes(totals, gradient / len(positions), x_gradient / len(positions))
 
@@ -67,12 +69,12 @@ def _gumbel(job: Job, margins: Floats) -> Floats:
     return np.clip(job.surfaces.to_gumbel(margins, job.surfaces.observed), -5, 20)
 
 
-def _mean_probe(job: Job, tasks: list[tuple[Floats, Atoms]], workers: Workers) -> _Probes:
+def _mean_probe(job: Job, tasks: list[tuple[Floats, Quadrature]], workers: Workers) -> _Probes:
     found = workers.map(partial(_probe_task, job), tasks)
     return _Probes(*(np.mean(part, axis=0) for part in zip(*found, strict=True)))
 
 
-def _probe_task(job: Job, task: tuple[Floats, Atoms]) -> _Probes:
+def _probe_task(job: Job, task: tuple[Floats, Quadrature]) -> _Probes:
     return _probe(job, task[0], None, task[1])
 
 
@@ -83,7 +85,7 @@ def _finer(job: Job, tuning: Tuning, positions: Floats, stream: int, workers: Wo
     """
     own, count = _atoms(job, tuning), max(2, tuning.finer_atoms // _LARGEST_SET)
     sets = [
-        own._replace(size=tuning.finer_atoms // count, seed=own.seed + 100 * stream + number)
+        own.redrawn(tuning.finer_atoms // count, own.seed + 100 * stream + number)
         for number in range(count + len(positions))
     ]
     shared = _mean_probe(job, [(positions, atoms) for atoms in sets[:count]], workers)

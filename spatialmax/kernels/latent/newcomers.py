@@ -19,6 +19,7 @@ class Newcomers(NamedTuple):
     """The law of the other sites given each site. Arrays are (site, batch of the others, lane)."""
 
     df: float
+    radial_offset: float
     neighbours: Any
     """Nearest first. Spare lanes name the site itself."""
     offset: Any
@@ -86,7 +87,8 @@ def draw_newcomer(
     normals = draft.normals[draft.used[0] :]
     level, radius = bounds[year, site], 1.0
     if model.df > 0:
-        radius = level / np.sqrt(2.0 * rng.standard_gamma((model.df + 1) / 2))
+        reach = np.sqrt(model.radial_offset + level * level)
+        radius = reach / np.sqrt(2.0 * rng.standard_gamma((model.df + 1) / 2))
     columns = as_lanes(model.factors)[site]
     offset, slope = as_lanes(model.offset)[site], as_lanes(model.slope)[site]
     for batch in range(len(offset)):

@@ -8,8 +8,10 @@ factor in that order and d_a the data's bound at step a,
     not owned:  e_a = Φ⁻¹(u_a Φ(t_a))    log w += log Φ(t_a).
 
 Hüsler–Reiss (``df`` 0): d_a = x_a − x_p + Γ_ap/2 and log w starts at −x_p.
-Extremal-t: d_a = T_a/r with T = z^(1/df). The held variable G = T_Aᵀ Σ_AA⁻¹ T_A / 2r² over the
-owned sites A gives r, and log w starts at −(df + |A|) log r − log G, a constant aside.
+Otherwise a function is r times a Gaussian vector, and d_a = T_a/r for the bound T. The held
+G = (offset + T_Aᵀ Σ_AA⁻¹ T_A) / 2r² over the owned sites A gives r, and log w starts at
+−(df + |A|) log r − offset/2r² − log G, a constant aside. The offset is 0 for extremal-t, and df
+for a Student field.
 """
 
 from typing import Any, NamedTuple
@@ -25,6 +27,7 @@ from spatialmax.kernels.simd.lanes import (
     as_lanes,
     gather,
     lane,
+    maximum,
     repeat,
     scatter_add,
     sqrt,
@@ -41,6 +44,8 @@ from spatialmax.kernels.simd.special import (
 
 UNBOUNDED = 1e100
 """The bound at a missing value. Its square is finite, so it needs no special case."""
+OWNS_NOTHING = -1.0
+"""In `Groups.owned`, a function that attains the data nowhere."""
 
 # Rows of the scratch vectors, each over the steps.
 _INVERSE, _DRIFT, _BOUND, _CENTRE, _T, _E, _MEAN, _HAZARD, _R, _EXTRA = range(10)
@@ -77,7 +82,9 @@ class Scratch(NamedTuple):
 
 
 @kernel
-def order_sites(groups: Groups, owner: Any, bounds: Any, regression: Any, df: float) -> None:
+def order_sites(
+    groups: Groups, owner: Any, bounds: Any, regression: Any, df: float, radial_offset: float
+) -> None:
     """Owned sites first, then the tightest bounds: fewest sds above what an owned site predicts.
 
     ``regression[:, o, a]`` holds the offset, slope and sd of site a given site o. The bounds must
@@ -90,12 +97,13 @@ def order_sites(groups: Groups, owner: Any, bounds: Any, regression: Any, df: fl
         for index in range(WIDTH):
             year = groups.year[group, index]
             function, bound = group * WIDTH + index, bounds[year]
-            tightest[:] = UNBOUNDED
+            for site in range(sites):
+                tightest[site] = bound[site] if groups.owned[group, index] < 0 else UNBOUNDED
             for own in range(sites):
                 if owner[year, own] == function:
                     offset, slope, sd = regression[0, own], regression[1, own], regression[2, own]
                     level = bound[own]
-                    spread = level if df > 0 else 1.0
+                    spread = np.sqrt(radial_offset + level * level) if df > 0 else 1.0
                     for site in range(sites):
                         gap = (bound[site] - offset[site] - slope[site] * level) / sd[site] / spread
                         tightest[site] = gap if gap < tightest[site] else tightest[site]
@@ -111,18 +119,18 @@ def _load_bounds(vectors: Any, bounds: Any, df: float, year: Any, order: Any, ow
     for a in range(len(order)):
         vectors[_CENTRE, a] = pivot - vectors[_DRIFT, a]
         bound = gather(bounds, year, order[a]) - vectors[_CENTRE, a]
-        vectors[_BOUND, a] = where(owned > 0, bound, UNBOUNDED)
+        vectors[_BOUND, a] = where(abs(owned) > 0, bound, UNBOUNDED)
 
 
 @stage
-def _owned_square(factor: Any, vectors: Any, owned: Any) -> Any:
-    """T_Aᵀ Σ_AA⁻¹ T_A."""
-    square = repeat(0.0)
+def _owned_square(factor: Any, vectors: Any, owned: Any, offset: float) -> Any:
+    """offset + T_Aᵀ Σ_AA⁻¹ T_A."""
+    square = repeat(offset)
     for a in range(vectors.shape[1]):
         t = (vectors[_BOUND, a] - dot(factor[a], vectors[_E], 0, a)) * vectors[_INVERSE, a]
         vectors[_E, a] = where(owned > a, t, 0.0)
         square += vectors[_E, a] * vectors[_E, a]
-    return where(owned > 0, square, 1.0)
+    return where(abs(owned) > 0, square, 1.0)
 
 
 @stage
@@ -205,7 +213,9 @@ def _renew(
 
 
 @stage
-def _weigh(groups: Groups, group: int, scratch: Scratch, df: float, square: Any) -> Any:
+def _weigh(
+    groups: Groups, group: int, scratch: Scratch, df: float, offset: float, square: Any
+) -> Any:
     """log w; stores the function's values and radius, and leaves r and ``extra`` in the scratch."""
     factor, vectors = as_lanes(scratch.factor), as_lanes(scratch.vectors)
     uniforms, owned = as_lanes(groups.uniforms)[group], as_lanes(groups.owned)[group]
@@ -224,15 +234,16 @@ def _weigh(groups: Groups, group: int, scratch: Scratch, df: float, square: Any)
     if df == 0:
         return log_weight - vectors[_CENTRE, 0] + LOG_ROOT_TWO_PI
     # r moves with the owned t's. That only rescales their slope, so go backwards once more.
-    through_radius = df + owned + shrink * dot(vectors[_R], vectors[_BOUND], 0, len(uniforms))
+    power, penalty = df + maximum(owned, 0.0), offset * shrink * shrink
+    through_radius = power - penalty + shrink * dot(vectors[_R], vectors[_BOUND], 0, len(uniforms))
     as_lanes(groups.radius_slope)[group] = through_radius
     _backward(uniforms, factor, vectors, owned, 1.0 + through_radius / (2.0 * gamma))
-    return log_weight + (df + owned) * log(shrink) - log(gamma)
+    return log_weight + power * log(shrink) - log(gamma) - 0.5 * penalty
 
 
 @kernel
 def evaluate(
-    groups: Groups, scratch: Scratch, matrix: Any, df: float, bounds: Any, noise: Any
+    groups: Groups, scratch: Scratch, matrix: Any, df: float, offset: float, bounds: Any, noise: Any
 ) -> tuple[Any, Any, Any]:
     """Σ log w for each year (NaN if Σ is singular), and the gradients for bounds and matrix.
 
@@ -250,15 +261,15 @@ def evaluate(
             yearly[0] = np.nan
             break
         _load_bounds(vectors, bounds, df, year, order, owned)
-        square = _owned_square(factor, vectors, owned) if df > 0 else repeat(1.0)
+        square = _owned_square(factor, vectors, owned, offset) if df > 0 else repeat(1.0)
         if len(noise):
             _renew(groups, group, scratch, df, square, as_lanes(noise)[group])
         groups.values[group].fill(0.0)
-        log_weight = where(owned > 0, _weigh(groups, group, scratch, df, square), 0.0)
+        log_weight = where(abs(owned) > 0, _weigh(groups, group, scratch, df, offset, square), 0.0)
         for index in range(WIDTH):
             yearly[year[index]] += lane(log_weight, index)
 
-        r, live = vectors[_R], where(owned > 0, 1.0, 0.0)
+        r, live = vectors[_R], where(abs(owned) > 0, 1.0, 0.0)
         scale = live / as_lanes(groups.radius)[group]
         for_pivot = -live
         for a in range(len(order)):

@@ -16,6 +16,7 @@ from spatialmax.plot.diagnostics.selection import distributions_at
 from spatialmax.results.checks.residuals import FEWEST_YEARS, Residuals
 from spatialmax.results.fit import Fit, record_of
 from spatialmax.results.record import FitRecord
+from spatialmax.results.risk.pairs import require_max_stable
 
 _MOST_SITES = 120
 _DRAWS, _RESAMPLES, _MOST_BINS = 120, 400, 12
@@ -75,6 +76,7 @@ def extremal_coefficients(fit: Fit) -> Figure:
         sm.plot.extremal_coefficients(fit)
     """
     record = record_of(fit)
+    require_max_stable(record)
     pairs = Pairs.of(record)
     median = np.median(pairs.fitted, axis=0)
     across = median if pairs.distances is None else pairs.distances

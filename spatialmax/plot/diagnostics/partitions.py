@@ -24,6 +24,7 @@ from spatialmax.results.checks.residuals import Residuals
 from spatialmax.results.draws import has_short_blocks
 from spatialmax.results.fit import Fit, record_of
 from spatialmax.results.record import FitRecord
+from spatialmax.results.risk.pairs import require_partitions
 
 _COLOURED_EVENTS = 7
 _LABEL_INCHES = 0.09
@@ -44,7 +45,8 @@ def partition(fit: Fit, year: float | None = None) -> Figure:
     """
     record = record_of(fit)
     require_coordinates(record)
-    if record.dependence.name == "independence" or "block" not in record.partitions:
+    require_partitions(record)
+    if record.dependence.independent or "block" not in record.partitions:
         raise InputError(
             "Under independence every station has an event of its own, so there is no partition "
             "to draw: fit a model of dependence."

@@ -8,8 +8,10 @@ import numpy as np
 from spatialmax.arrays import Floats, Integers
 from spatialmax.errors import InputError
 from spatialmax.plot import layout, style
-from spatialmax.results.draws import distribution_of, select_draws
+from spatialmax.results.draws import places_for, select_draws
 from spatialmax.results.record import FitRecord
+from spatialmax.results.risk.posterior import dependence_values
+from spatialmax.results.risk.targets import located
 
 DEFAULT_SITES, WORST_SITES = 12, 4
 _PATCH = 0.1  # of the distance to the farthest cell
@@ -110,14 +112,14 @@ def site_title(fit: FitRecord, index: int, length: int = 28) -> str:
 
 def distributions_at(fit: FitRecord, sites: Integers, count: int) -> list[Any]:
     """The dependence of these sites, in this order, under ``count`` posterior draws."""
-    draws = select_draws(fit, count)
-    each = [draws.isel(sample=index) for index in range(draws.sizes["sample"])]
-    if fit.dependence.spatial and fit.positions is not None:
-        return [distribution_of(fit, draw, fit.positions[sites]) for draw in each]
+    each = dependence_values(fit, select_draws(fit, count))
+    if fit.dependence.spatial:
+        positions = located(fit, places_for(fit, None).take(sites))
+        return [fit.model.distribution(values, positions) for values in each]
     if not np.isin(sites, fit.dependence_sites).all():
         raise InputError(
             "This model is not spatial, so it knows only the sites that its dependence was "
             "fitted on: choose among those."
         )
     columns = [list(fit.dependence_sites).index(site) for site in sites]
-    return [distribution_of(fit, draw).marginal(columns) for draw in each]
+    return [fit.model.distribution(values).marginal(columns) for values in each]

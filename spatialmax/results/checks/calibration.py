@@ -141,7 +141,7 @@ def _variance_inflation(values: Floats, rate: float) -> float:
 
 def measure_feedback(fit: FitRecord) -> Feedback | None:
     """How far the dependence model has moved the margins; None where it cannot have."""
-    if fit.method != "joint" or fit.predictor is None or fit.dependence.name == "independence":
+    if fit.method != "joint" or fit.predictor is None or fit.dependence.independent:
         return None
     surfaces = fit.margins.bind(fit.data, fit.positions, minima=fit.minima)
     if not surfaces.size:

@@ -155,7 +155,7 @@ def trend_caution(fit: FitRecord, residuals: Residuals) -> Finding | None:
 
 def independence_caution(fit: FitRecord, residuals: Residuals) -> Finding | None:
     """A joint fit that takes dependent stations for independent claims too much precision."""
-    if fit.method != "joint" or fit.dependence.name != "independence":
+    if fit.method != "joint" or not fit.dependence.independent:
         return None
     centred = residuals.values - np.nanmean(residuals.values, axis=0)
     total = np.nansum(centred**2)

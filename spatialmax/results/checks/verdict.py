@@ -168,7 +168,7 @@ def check_exponent_error(fit: FitRecord) -> Finding:
 
 def _subset_caution(fit: FitRecord) -> Finding | None:
     used, sites = len(fit.dependence_sites), fit.data.sizes["site"]
-    if used == sites or fit.dependence.name == "independence":
+    if used == sites or fit.dependence.independent:
         return None
     return Finding(
         "dependence",

@@ -13,7 +13,7 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from spatialmax.arrays import Booleans, Floats, Integers
-from spatialmax.dependence.computing.conditioning import by_extremal_functions, by_inversion
+from spatialmax.dependence import SiteModel
 from spatialmax.errors import InputError, SpatialmaxWarning
 from spatialmax.margins.gev import GEVParameters
 from spatialmax.results import draws as summaries
@@ -33,7 +33,7 @@ _SAME_MARGINS = 1e-3  # of the scale
 class _Conditioner:
     """The model's sites are columns: ``given`` ones hold the data, and ``wanted`` the result."""
 
-    model: Any
+    model: SiteModel
     positions: Floats | None
     size: int
     given: Integers
@@ -45,21 +45,18 @@ class _Conditioner:
             given = pd.Index(fit.dependence_sites).get_indexer(stations)
             wanted = targets.dependence_numbers(fit, places)
             return cls(fit.model, None, len(fit.dependence_sites), given, wanted)
-        assert fit.positions is not None
         wanted = pd.Index(stations).get_indexer(targets.station_numbers(fit, places))
         new = wanted < 0
         wanted[new] = len(stations) + np.arange(new.sum())
-        positions = np.vstack([fit.positions[stations], fit.geometry.positions(places)[new]])
+        known = targets.located(fit, summaries.places_for(fit, None).take(stations))
+        positions = np.vstack([known, targets.located(fit, places)[new]])
         return cls(fit.model, positions, len(positions), np.arange(len(stations)), wanted)
 
     def __call__(self, draw: Any, rng: np.random.Generator) -> Floats:
         values, known = draw
         x = np.full((len(known), self.size), np.nan)
         x[:, self.given] = known
-        if not self.model.has_functions:
-            return by_inversion(self.model, values, x, self.wanted, rng)
-        form = self.model.distribution(values, self.positions).gaussian_form
-        return by_extremal_functions(form, x, self.wanted, rng)
+        return self.model.law(values, self.positions).complete(x, self.wanted, rng)
 
 
 def conditional(
@@ -124,7 +121,7 @@ def _station_margins(
     rows = np.flatnonzero(np.abs(fit.data["year"].values - year) < 1e-6)
     if len(rows):
         recorded = posterior.margins_in(fit, draws, fit.data.isel(year=rows), stations)
-        return posterior.margins_of(recorded, np.s_[:, 0])
+        return recorded.part(np.s_[:, 0])
     lacking = {
         name: value for name, value in (covariates or {}).items() if "year" in fit.data[name].dims
     }
@@ -148,6 +145,11 @@ def _observed(fit: FitRecord, years: list[float], given: Any) -> Floats:
             if not len(row):
                 raise InputError(
                     f"The data have no year {year:g}: choose one of theirs, or pass its values "
+                    "with given=."
+                )
+            if len(row) > 1:
+                raise InputError(
+                    f"Each member of the ensemble has a year {year:g}: pass one member's values "
                     "with given=."
                 )
         return maxima.values[np.concatenate(rows)]

@@ -11,7 +11,6 @@ import numpy as np
 import xarray as xr
 
 from spatialmax.arrays import Floats
-from spatialmax.dependence.computing.exceedance import reach_probabilities
 from spatialmax.errors import InputError
 from spatialmax.results import draws as summaries
 from spatialmax.results.export import finish, warn_if_failed
@@ -137,10 +136,8 @@ def _one_draw(
 ) -> Floats:
     """Over (period, value or error, cut)."""
     values, thresholds = draw
-    distribution = dependence(values)
-    return np.array(
-        [reach_probabilities(distribution, x, sizes, cuts, events, rng) for x in thresholds]
-    )
+    law = dependence(values)
+    return np.array([law.reach(x, sizes, cuts, events, rng) for x in thresholds])
 
 
 def _answer(

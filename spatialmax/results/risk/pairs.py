@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from operator import methodcaller
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from spatialmax.arrays import Floats
-from spatialmax.dependence.computing.concurrence import RATIOS, concurrence, gaussian_concurrence
-from spatialmax.dependence.computing.gaussian import pair_coefficients
-from spatialmax.dependence.protocol import GaussianForm
+from spatialmax.dependence.computing.pairs import Pairs
+from spatialmax.dependence.distribution import chance_of
 from spatialmax.errors import InputError
 from spatialmax.margins.effects.effect import SAME_PLACE
 from spatialmax.results import draws as summaries
@@ -29,26 +29,40 @@ class Measure(NamedTuple):
 
     name: str
     words: str
-    of_form: Callable[[GaussianForm], Floats]
-    of_pair: Callable[[Any], Floats]
-
-
-def _pair_concurrence(pair: Any) -> Floats:
-    return concurrence(pair.exponent(np.column_stack([np.ones_like(RATIOS), RATIOS])))
+    of_pairs: Callable[[Pairs], Floats]
 
 
 EXTREMAL_COEFFICIENT = Measure(
-    "extremal_coefficient",
-    "extremal coefficient with {}",
-    pair_coefficients,
-    lambda pair: pair.exponent(np.ones(2)),
+    "extremal_coefficient", "extremal coefficient with {}", methodcaller("extremal_coefficients")
 )
 CONCURRENCE = Measure(
     "concurrence_probability",
     "probability of sharing a year's event with {}",
-    gaussian_concurrence,
-    _pair_concurrence,
+    methodcaller("concurrence"),
 )
+
+
+def co_exceedance_at(period: float) -> Measure:
+    chance = chance_of(period)
+    words = f"probability of passing the {period:g}-year level when {{}} does"
+    return Measure("co_exceedance", words, methodcaller("co_exceedance", chance))
+
+
+def require_max_stable(fit: FitRecord) -> None:
+    if not fit.dependence.max_stable:
+        raise InputError(
+            f"The {fit.dependence.name} model is not max-stable: its dependence changes with the "
+            "level, so it has no extremal coefficient. Use co_exceedance, which gives the "
+            "dependence at a return period."
+        )
+
+
+def require_partitions(fit: FitRecord) -> None:
+    if not fit.dependence.has_partitions:
+        raise InputError(
+            f"In the {fit.dependence.name} model a year is one field, so it has no events that "
+            "sites could share: use co_exceedance, or fit Events()."
+        )
 
 
 def dependence_map(
@@ -56,6 +70,7 @@ def dependence_map(
 ) -> xr.Dataset:
     summaries.require_probability(probability)
     origin, places = _one_place(fit, site), targets.target_places(fit, at)
+    places = posterior.complete_cells(fit, places, None, of_margins=False)
     chosen = summaries.select_draws(fit, _DRAWS if draws is None else draws)
     compute = _by_distance if fit.dependence.spatial else _by_site
     chunks = compute(fit, measure, origin, places, posterior.dependence_values(fit, chosen))
@@ -76,11 +91,17 @@ def dependence_map(
 
 def shared_events(fit: FitRecord, year: float, site: Any) -> xr.Dataset:
     """From the partitions that the sampler kept."""
+    require_partitions(fit)
     year, blocks = summaries.resolve_year(fit, year), fit.partitions["block"]
     rows = np.flatnonzero(np.abs(blocks["year"].values - year) < 1e-6)
     if not len(rows):
         first, last = blocks["year"].values[[0, -1]]
         raise InputError(f"The data have no year {year}: choose one from {first:g} to {last:g}.")
+    if len(rows) > 1:
+        raise InputError(
+            f"Each member of the ensemble has a year {year:g}: take the one that you mean from "
+            "fit.partitions, or use concurrence."
+        )
     labels = blocks.transpose("sample", "year", ...).values[:, rows[0]]
     shared = np.array([(labels == column[:, None]).mean(axis=0) for column in labels.T])
     shared[labels[0] < 0] = shared[:, labels[0] < 0] = np.nan
@@ -134,8 +155,8 @@ def _by_distance(
     fit: FitRecord, measure: Measure, origin: Places, places: Places, draws: list[dict[str, Any]]
 ) -> Iterator[Floats]:
     """Values over (sample, place), a bounded number of places at a time."""
-    centre, positions = fit.geometry.positions(origin), fit.geometry.positions(places)
-    itself = np.linalg.norm(positions - centre, axis=1) < SAME_PLACE
+    centre, positions = targets.located(fit, origin), targets.located(fit, places)
+    itself = np.linalg.norm((positions - centre)[:, :3], axis=1) < SAME_PLACE
     # Another station at the same spot differs by the nugget.
     own = targets.station_numbers(fit, origin)[0]
     if itself.any():
@@ -143,8 +164,8 @@ def _by_distance(
     size = max(1, _CHUNK_VALUES // len(draws))
     for start in range(0, len(places), size):
         part = slice(start, start + size)
-        forms = (fit.model.pair_form(values, positions[part], centre) for values in draws)  # type: ignore[attr-defined]
-        yield np.where(itself[part], 1.0, [measure.of_form(form) for form in forms])
+        pairs = (fit.model.pairs(values, positions[part], centre) for values in draws)
+        yield np.where(itself[part], 1.0, [measure.of_pairs(each) for each in pairs])
 
 
 def _by_site(
@@ -152,12 +173,4 @@ def _by_site(
 ) -> Iterator[Floats]:
     own = targets.dependence_numbers(fit, origin)[0]
     others = targets.dependence_numbers(fit, places)
-    found = np.ones((len(draws), len(places)))
-    for row, values in zip(found, draws, strict=True):
-        distribution = fit.model.distribution(values)
-        if (form := distribution.gaussian_form) is not None:
-            row[:] = measure.of_form(GaussianForm(form.matrix[own, others], form.df))
-            continue
-        for place in np.flatnonzero(others != own):
-            row[place] = measure.of_pair(distribution.marginal([own, others[place]]))
-    yield found
+    yield np.array([measure.of_pairs(fit.model.law(values).pairs(own, others)) for values in draws])

@@ -112,9 +112,12 @@ def repeated_draws(fit: FitRecord, n: int) -> xr.Dataset:
     return draws.isel(sample=np.arange(n) * draws.sizes["sample"] // n)
 
 
-def complete_cells(fit: FitRecord, places: Places, covariates: Mapping[str, Any] | None) -> Places:
+def complete_cells(
+    fit: FitRecord, places: Places, covariates: Mapping[str, Any] | None, *, of_margins: bool = True
+) -> Places:
     """A grid without the cells in which a covariate of the formulas is missing."""
-    carried = set(covariate_names(fit)) & set(places.table) - set(covariates or {})
+    needed = set(covariate_names(fit) if of_margins else ()) - set(covariates or {})
+    carried = (needed | set(fit.dependence.covariates)) & set(places.table)
     missing = places.table[sorted(carried)].replace([np.inf, -np.inf], np.nan).isna()
     lacking = missing.any(axis=1).to_numpy()
     if not places.is_grid or not lacking.any():
@@ -166,14 +169,7 @@ def margins_in(
     """Over (sample, year, these sites), for any years of data at the fit's own sites."""
     gev = unit_frechet((1, 1, 1)) if fit.predictor is None else fit.predictor.at_data(draws, data)
     shape = (draws.sizes["sample"], data.sizes["year"], data.sizes["site"])
-    whole = (np.broadcast_to(each, shape) for each in (gev.location, gev.scale, gev.shape))
-    location, scale, tail = (each[..., sites] for each in whole)
-    return GEVParameters(location, scale, tail, gev.minima)
-
-
-def margins_of(gev: GEVParameters, index: Any) -> GEVParameters:
-    """A part of margins whose three arrays have one shape."""
-    return GEVParameters(gev.location[index], gev.scale[index], gev.shape[index], gev.minima)
+    return gev.part(np.s_[..., sites], shape)
 
 
 def data_attributes(fit: FitRecord, words: str) -> dict[str, str]:

@@ -44,7 +44,7 @@ def regional_return_levels(
 
     gev = posterior.surfaces(fit, chosen, places, year, covariates, running)
     items = [
-        (values, posterior.margins_of(gev, row))
+        (values, gev.part(row))
         for row, values in enumerate(posterior.dependence_values(fit, chosen))
     ]
     found = np.array(running.map(task, items, "Regional levels", slow=sites >= posterior.LARGE))

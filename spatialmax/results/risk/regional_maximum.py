@@ -3,24 +3,17 @@
 P(no site passes y) = exp(−V(z(y))), so the T-year level solves V(z(y)) = −log(1 − 1/T).
 """
 
-from collections.abc import Callable
-from functools import partial
-from typing import Any
-
 import numpy as np
 from scipy import optimize
 
 from spatialmax.arrays import Floats
-from spatialmax.dependence.computing.gaussian_factor import Factor
-from spatialmax.dependence.computing.monte_carlo import Approximation, pivot_law, systematic
+from spatialmax.dependence.computing.monte_carlo import Approximation
+from spatialmax.dependence.laws.base import Law, RateFunction
 from spatialmax.margins.gev import GEVParameters
-
-Exponent = Callable[[Floats], float]
-"""V as a function of 1/z."""
 
 
 def regional_levels(
-    distribution: Any, gev: GEVParameters, periods: Floats, events: int, rng: np.random.Generator
+    law: Law, gev: GEVParameters, periods: Floats, events: int, rng: np.random.Generator
 ) -> Approximation:
     """The level of each period, for one GEV a site."""
     sites, extreme = len(gev.location), np.min if gev.minima else np.max
@@ -30,14 +23,8 @@ def regional_levels(
         [extreme(gev.from_gumbel(np.full(sites, np.log(count / rate)))) for count in (1, sites)]
         for rate in rates
     ]
-    form = distribution.gaussian_form
-    if form is None or sites <= 2:
-        exponents: list[Exponent] = [partial(_exact, distribution)]
-    else:
-        factor = Factor.of(form)
-        laws = [pivot_law(_site_rates(gev, level)) for level in np.ravel(brackets)]
-        law = np.mean(laws, axis=0)
-        exponents = [partial(_by_atoms, _atoms(factor, law, events // 2, rng)) for _ in range(2)]
+    near = [_site_rates(gev, level) for level in np.ravel(brackets)]
+    exponents = law.rate_functions(near, events, rng)
     levels = np.array(
         [
             [_solve(exponent, gev, rate, *ends) for rate, ends in zip(rates, brackets, strict=True)]
@@ -55,23 +42,9 @@ def _site_rates(gev: GEVParameters, level: float) -> Floats:
     return np.exp(-np.maximum(gev.to_gumbel(level), -30.0))
 
 
-def _exact(distribution: Any, rates: Floats) -> float:
-    return float(distribution.exponent(1 / np.maximum(rates, 1e-26)))
-
-
-def _by_atoms(atoms: Floats, rates: Floats) -> float:
-    return float((atoms * rates.astype(np.float32)[:, None]).max(axis=0).sum(dtype=float))
-
-
-def _atoms(factor: Factor, law: Floats, count: int, rng: np.random.Generator) -> Floats:
-    """A over (site, atom), with V(z) = E Σ_m max_i A_im / z_i, from pivots drawn by ``law``."""
-    logs = np.ascontiguousarray(factor.log_functions(systematic(law, count, rng), rng).T)
-    atoms = np.exp(np.maximum(logs - logs.max(axis=0), -30))
-    atoms /= count * (law.astype(np.float32) @ atoms)
-    return atoms
-
-
-def _solve(exponent: Exponent, gev: GEVParameters, rate: float, mild: float, harsh: float) -> float:
+def _solve(
+    exponent: RateFunction, gev: GEVParameters, rate: float, mild: float, harsh: float
+) -> float:
     known: dict[float, float] = {}
 
     def excess(share: float) -> float:

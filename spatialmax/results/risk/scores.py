@@ -12,17 +12,12 @@ import xarray as xr
 
 from spatialmax.arrays import Floats, Integers
 from spatialmax.dependence.computing.monte_carlo import Approximation
-from spatialmax.dependence.computing.yearly_likelihood import (
-    choose_particles,
-    is_exact,
-    log_density,
-)
 from spatialmax.errors import InputError
 from spatialmax.margins.gev import GEVParameters
 from spatialmax.results.draws import select_draws
 from spatialmax.results.export import finish
 from spatialmax.results.record import FitRecord
-from spatialmax.results.risk.posterior import Running, dependence_values, margins_in, margins_of
+from spatialmax.results.risk.posterior import Running, dependence_values, margins_in
 
 _LARGEST_LOG = 100.0
 
@@ -71,15 +66,14 @@ def score(
         raise InputError(f"error must be a positive number, such as 0.3, not {error!r}.")
     observed = data["maxima"].transpose("year", "site").values[:, fit.dependence_sites]
     scaled = [
-        on_gumbel_scale(margins_of(gev, row), observed, fit.rounding)
-        for row in range(len(gev.location))
+        on_gumbel_scale(gev.part(row), observed, fit.rounding) for row in range(len(gev.location))
     ]
     values = dependence_values(fit, draws)
     items = [(each, *scaled[row % len(scaled)]) for row, each in enumerate(values)]
-    first = model.distribution(values[0])
-    slow, particles = not is_exact(first), np.zeros(len(observed), int)
+    first = model.law(values[0])
+    slow, particles = not first.exact_density, np.zeros(len(observed), int)
     if slow:
-        particles = choose_particles(first, scaled[0][0], error, running.generator())
+        particles = first.choose_particles(scaled[0][0], error, running.generator())
     task = partial(_one_draw, model, particles)
     found = np.array(running.map(task, items, f"Scoring {fit.dependence.name}", slow=slow))
     return Approximation(found[:, 0], found[:, 1])
@@ -88,7 +82,7 @@ def score(
 def _one_draw(model: Any, particles: Integers, draw: Any, rng: np.random.Generator) -> Floats:
     values, x, log_jacobian = draw
     with np.errstate(invalid="ignore"):
-        found = log_density(model.distribution(values), x, particles, rng)
+        found = model.law(values).log_density(x, particles, rng)
     return np.array([found.value + log_jacobian, np.nan_to_num(found.error)])
 
 

@@ -10,7 +10,6 @@ import numpy as np
 import xarray as xr
 
 from spatialmax.arrays import Floats
-from spatialmax.dependence.computing.field_simulation import simulate_fields
 from spatialmax.errors import InputError
 from spatialmax.results.draws import select_draws
 from spatialmax.results.export import finish, warn_if_failed
@@ -52,7 +51,7 @@ def simulate(
     gev = posterior.surfaces(fit, chosen, places, year, covariates, running)
     fields = np.empty((n, len(places)))
     for row, x in enumerate(found):
-        fields[row :: len(found)] = posterior.margins_of(gev, row).from_gumbel(x)
+        fields[row :: len(found)] = gev.part(row).from_gumbel(x)
 
     maxima = places.wrap(fields, {"sample": sample_axis(n)})
     maxima.attrs = posterior.data_attributes(fit, "simulated {}") | {
@@ -80,9 +79,4 @@ def sample_axis(n: int) -> xr.Variable:
 
 def _one_draw(dependence: Dependence, draw: Any, rng: np.random.Generator) -> Floats:
     values, count = draw
-    distribution = dependence(values)
-    form = distribution.gaussian_form
-    # One algorithm is vectorised over the sites, the other over the fields.
-    if form is not None and count < len(form.matrix):
-        return simulate_fields(form, count, rng)
-    return np.log(distribution.simulate(count, seed=rng))
+    return dependence(values).simulate(count, rng)

@@ -13,8 +13,11 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from spatialmax.arrays import Floats, Integers
+from spatialmax.dependence import SiteModel
+from spatialmax.dependence.laws.base import Law
 from spatialmax.errors import InputError
 from spatialmax.margins.effects.effect import SAME_PLACE
+from spatialmax.results.covariates import site_covariates
 from spatialmax.results.draws import places_for
 from spatialmax.results.record import FitRecord
 from spatialmax.sites import Places
@@ -26,21 +29,26 @@ MOST_PLACES = 6000  # their matrix and its factor then take about 1 GB
 class Dependence:
     """The model at some places: by ``positions`` if spatial, else by its own ``sites``."""
 
-    model: Any
+    model: SiteModel
     positions: Floats | None
     sites: Integers | None
 
     @classmethod
     def among(cls, fit: FitRecord, places: Places) -> Dependence:
         if fit.dependence.spatial:
-            return cls(fit.model, fit.geometry.positions(places), None)
+            return cls(fit.model, located(fit, places), None)
         return cls(fit.model, None, dependence_numbers(fit, places))
 
-    def __call__(self, values: Mapping[str, Any]) -> Any:
-        """The distribution for one draw's parameters."""
-        if self.sites is None:
-            return self.model.distribution(values, self.positions)
-        return self.model.distribution(values).marginal(self.sites)
+    def __call__(self, values: Mapping[str, Any]) -> Law:
+        """The joint law for one draw's parameters."""
+        return self.model.law(values, self.positions, self.sites)
+
+
+def located(fit: FitRecord, places: Places) -> Floats:
+    """Places in the terms of the fit's spatial model."""
+    covariates = dict(site_covariates(fit, places, fit.dependence.covariates))
+    own = pd.Index(fit.dependence_sites).get_indexer(station_numbers(fit, places))
+    return fit.model.located(fit.geometry.positions(places), covariates, own)
 
 
 def require_few(places: Places) -> None:

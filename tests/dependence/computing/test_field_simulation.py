@@ -4,8 +4,7 @@ from scipy import stats
 
 from spatialmax.dependence.computing import field_simulation, gaussian_factor
 from spatialmax.dependence.computing.field_simulation import simulate_fields
-from spatialmax.dependence.computing.gaussian import pair_coefficients
-from spatialmax.dependence.protocol import GaussianForm
+from spatialmax.dependence.forms.max_stable import VariogramForm
 from tests.kernels.forms import KINDS, distribution_of, random_form
 
 
@@ -15,11 +14,11 @@ def test_fields_have_gumbel_margins_and_the_models_exponent(df, monkeypatch):
     monkeypatch.setattr(field_simulation, "_BLOCK", 3)
     monkeypatch.setattr(gaussian_factor, "_PANEL", 2)
     form, n = random_form(df, 8), 2500
-    x = simulate_fields(form, n, np.random.default_rng(1))
+    x = simulate_fields(form.factor(), n, np.random.default_rng(1))
     assert min(stats.kstest(column, "gumbel_r").pvalue for column in x.T) > 1e-4
     # exp(−max x) is exponential with the extremal coefficient as its rate.
     pairs = np.exp(-np.maximum(x[:, :, None], x[:, None])).mean(axis=0)
-    assert np.abs(pairs * pair_coefficients(form) - 1).max() < 4 / np.sqrt(n)
+    assert np.abs(pairs * form.extremal_coefficients() - 1).max() < 4 / np.sqrt(n)
     shift = np.linspace(-0.5, 0.5, 8)
     exponent = distribution_of(form).exponent(np.exp(shift))
     assert np.exp(-(x - shift).max(axis=1)).mean() * exponent == pytest.approx(1, abs=4 / n**0.5)
@@ -27,6 +26,6 @@ def test_fields_have_gumbel_margins_and_the_models_exponent(df, monkeypatch):
 
 def test_a_smooth_field_that_is_singular_to_rounding_is_simulated():
     places = np.linspace(0, 1, 60)
-    form = GaussianForm((places[:, None] - places) ** 2, None)
-    x = simulate_fields(form, 3, np.random.default_rng(1))
+    form = VariogramForm((places[:, None] - places) ** 2)
+    x = simulate_fields(form.factor(), 3, np.random.default_rng(1))
     assert np.abs(np.diff(x)).max() < 0.1

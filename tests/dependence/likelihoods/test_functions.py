@@ -5,7 +5,6 @@ import pytest
 from scipy import special, stats
 
 import spatialmax as sm
-from spatialmax.dependence.computing.exponent import Atoms
 from spatialmax.dependence.likelihoods.latent import FunctionLikelihood
 from tests.kernels.forms import KINDS, distribution_of, random_form
 
@@ -51,7 +50,7 @@ def run_copies(form, year, copies):
     model = distribution_of(form).bind(len(year), None)
     # A reference that is far off may cost time, but never exactness.
     reference = random_form(form.df, len(year), seed=9)
-    atoms = Atoms(np.arange(len(year)), 256, 0)
+    atoms = reference.quadrature(x, 256, 0)
     likelihood = FunctionLikelihood(model, atoms, reference, x[:, ::-1].copy())
     current = likelihood.start(x, position, rng)
     for _ in range(4):
@@ -101,7 +100,9 @@ def test_weights_average_to_the_exact_weights_over_fresh_uniforms(df):
 def test_a_year_with_no_value_has_density_one():
     model = sm.BrownResnick(sm.Power(1, 1, 0)).bind(3, np.eye(3))
     x, none = np.array([[0.1, 0.5, 0.2], [np.nan] * 3]), np.empty(0)
-    likelihood = FunctionLikelihood(model, Atoms(np.arange(3), 256, 0), model.form(none), x)
+    likelihood = FunctionLikelihood(
+        model, model.form(none).quadrature(x, 256, 0), model.form(none), x
+    )
     current = likelihood.start(x, none, np.random.default_rng(0))
     assert current.yearly[1] == 0
     assert (likelihood.partition(current, x, none, None)[1] == -1).all()

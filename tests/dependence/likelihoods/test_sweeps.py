@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from spatialmax.dependence.forms.max_stable import VariogramForm
 from spatialmax.dependence.likelihoods import functions as extremal
-from spatialmax.dependence.protocol import GaussianForm
 from spatialmax.kernels.latent.noncentred import Scratch
 from tests.kernels.forms import KINDS, random_form
 
@@ -52,7 +52,7 @@ def simulate(form, rng):
 
 
 def yearly_statistics(functions, form):
-    sizes = np.bincount(functions.owner[functions.owner >= 0])
+    sizes = np.bincount(functions.owner[functions.owner >= 0], minlength=len(functions.year))
     values = functions.values if form.df is None else np.arcsinh(functions.values)
     nearest = np.argsort(form.matrix if form.df is None else -form.matrix, axis=1)[:, 1]
     roughness = ((values - values[:, nearest]) ** 2).mean(axis=1)
@@ -75,7 +75,7 @@ def test_sweeps_keep_the_law_of_the_true_functions(df):
     true, x = simulate(form, rng)
     swept = extremal.sweep(true, form, x, 40, rng, Scratch.allocate(SITES))
 
-    bounds = extremal.to_bounds(x, df)
+    bounds = form.to_bounds(x)
     highest = np.maximum.reduceat(swept.values, np.searchsorted(swept.year, np.arange(YEARS)))
     np.testing.assert_allclose(highest[~np.isnan(x)], bounds[~np.isnan(x)], rtol=1e-9)
     before, after = yearly_statistics(true, form), yearly_statistics(swept, form)
@@ -86,7 +86,7 @@ def test_sweeps_keep_the_law_of_the_true_functions(df):
 
 def test_a_pair_that_is_as_likely_together_as_apart_does_not_go_round_in_circles():
     """Births and deaths that are nearly certain would undo each other in every sweep."""
-    form, x = GaussianForm(16 * (1 - np.eye(2)), None), np.full((4000, 2), 4.28)
+    form, x = VariogramForm(16 * (1 - np.eye(2))), np.full((4000, 2), 4.28)
     rng, scratch = np.random.default_rng(0), Scratch.allocate(2)
     first = extremal.draw_extremal_functions(form, x, rng)
     second = extremal.sweep(first, form, x, 2, rng, scratch)

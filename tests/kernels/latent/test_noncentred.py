@@ -40,10 +40,10 @@ def packed(df, sites):
     rng = np.random.default_rng(2)
     functions = extremal.draw_extremal_functions(form, x, rng, sweeps=5)
     groups, scratch = extremal.pack(functions, form, x), noncentred.Scratch.allocate(sites)
-    bounds, noise = extremal.to_bounds(x, df), extremal.fresh_noise(groups, df, 0, rng)
+    bounds, noise = form.to_bounds(x), extremal.fresh_noise(groups, form, 0, rng)
 
     def evaluate(matrix=form.matrix, bounds=bounds, noise=noise[:0]):
-        return noncentred.evaluate(groups, scratch, matrix, df or 0.0, bounds, noise)
+        return noncentred.evaluate(groups, scratch, matrix, *form.radial, bounds, noise)
 
     evaluate(noise=noise)  # with no trials, this only finds the uniforms of the values
     return form, bounds, functions, groups, evaluate

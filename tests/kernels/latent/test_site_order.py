@@ -19,10 +19,10 @@ def twin(owned, bound, regression, df):
 def test_the_order_of_sites_matches_its_twin(df):
     form, x = random_form(df, 11), random_data(7, 11, missing=0.2)
     functions = extremal.draw_extremal_functions(form, x, np.random.default_rng(1), sweeps=5)
-    bounds, regression = extremal.to_bounds(x, df), extremal.pair_regression(form)
+    bounds, regression = form.to_bounds(x), form.regression()
     groups = extremal.pack(functions, form, x)
     groups.order[:] = 0
-    noncentred.order_sites(groups, functions.owner, bounds, regression, df or 0.0)
+    noncentred.order_sites(groups, functions.owner, bounds, regression, *form.radial)
     for number, year in enumerate(functions.year):
         expected = twin(functions.owner[year] == number, bounds[year], regression, df)
         np.testing.assert_array_equal(by_node(groups.order)[number], expected)

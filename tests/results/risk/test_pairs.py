@@ -3,14 +3,14 @@ import pytest
 from scipy import stats
 
 import spatialmax as sm
-from spatialmax.results.draws import distribution_of, select_draws
+from spatialmax.plot.diagnostics.selection import distributions_at
 from spatialmax.results.fit import record_of
 
 
 @pytest.mark.parametrize("name", ["joint_fit", "subset_fit", "logistic_fit"])
 def test_maps_at_the_stations_are_the_models_coefficients_and_kendalls_tau(name, request):
     fit = request.getfixturevalue(name)
-    model = distribution_of(fit, select_draws(fit, 1).isel(sample=0), record_of(fit).positions)
+    model = distributions_at(record_of(fit), np.arange(fit.data.sizes["site"]), 1)[0]
     found = fit.extremal_coefficients("S2", draws=1)["extremal_coefficient"]
     assert found.values == pytest.approx(model.extremal_coefficients()[2])
     z = model.simulate(20_000, seed=1)

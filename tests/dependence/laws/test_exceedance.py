@@ -3,9 +3,8 @@ import pytest
 from scipy import stats
 
 import spatialmax as sm
-from spatialmax.dependence.computing.exceedance import by_events, by_exponent, reach_probabilities
-from spatialmax.dependence.computing.gaussian_factor import Factor
-from tests.kernels.forms import KINDS, distribution_of, random_form
+from spatialmax.dependence.computing.exceedance import by_events, by_exponent
+from tests.kernels.forms import KINDS, distribution_of, law_of, random_form
 
 MODELS = {name: distribution_of(random_form(df, 20)) for name, df in KINDS.items()} | {
     "logistic": sm.Logistic(0.6, 20),
@@ -16,9 +15,7 @@ MODELS = {name: distribution_of(random_form(df, 20)) for name, df in KINDS.items
 
 def counts(distribution, x, events=40_000, seed=1):
     cuts = np.arange(len(x)) + 0.5
-    return reach_probabilities(
-        distribution, x, np.ones(len(x)), cuts, events, np.random.default_rng(seed)
-    )
+    return law_of(distribution).reach(x, np.ones(len(x)), cuts, events, np.random.default_rng(seed))
 
 
 @pytest.mark.parametrize("x", [(4.6, 4.6), (0.5, 9.0), (-1.0, 0.3), (13.0, 14.0)])
@@ -29,7 +26,7 @@ def test_two_sites_match_the_closed_form_exactly_and_by_events(x):
     expected = [either, -np.expm1(-np.exp(-x)).sum() - either]
     model = sm.HuslerReiss([[0, a**2 / 4], [a**2 / 4, 0]])
     assert counts(model, x).value == pytest.approx(expected, rel=1e-7)
-    functions, rng = Factor.of(model.gaussian_form).log_functions, np.random.default_rng(1)
+    functions, rng = law_of(model).event_source(), np.random.default_rng(1)
     sampled = by_events(functions, x, np.ones(2), np.array([0.5, 1.5]), 200_000, rng)
     assert sampled.value == pytest.approx(expected, rel=0.01)
 
@@ -42,7 +39,7 @@ def test_twenty_sites_match_brute_force_simulation(model):
     for x in np.full(20, 2.25), np.linspace(-1.5, 3, 20):
         for weights in np.ones(20), sizes:
             cuts = np.linspace(0.01, 0.99, 20) * weights.sum()
-            found = reach_probabilities(model, x, weights, cuts, 100_000, rng).value
+            found = law_of(model).reach(x, weights, cuts, 100_000, rng).value
             brute = ((fields > x) @ weights >= cuts[:, None]).mean(axis=1)
             spread = np.sqrt((found * (1 - found) + 1 / n) / n)
             assert (np.abs(found - brute) < 4.5 * spread).all()

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 import spatialmax as sm
-from spatialmax.dependence.computing.yearly_likelihood import choose_particles, log_density
-from tests.kernels.forms import KINDS, distribution_of, random_form
+from tests.kernels.forms import KINDS, distribution_of, law_of, random_form
 
 MODELS = {name: distribution_of(random_form(df, 8)) for name, df in KINDS.items()} | {
     "dirichlet": sm.Dirichlet([0.3, 1, 2, 8, 0.8, 3, 20, 1.5])
@@ -23,7 +22,7 @@ def test_the_estimate_matches_the_exact_density_at_eight_sites_within_its_error(
     rng = np.random.default_rng(1)
     x = years_of(model, rng)
     exact = model.logpdf(np.exp(x)) + np.nansum(x, axis=1)
-    found = log_density(model, x, np.full(len(x), 1024), rng, replicates=24)
+    found = law_of(model).log_density(x, np.full(len(x), 1024), rng, replicates=24)
     # The exact density is itself a quadrature, good to 1e-3.
     assert (np.abs(found.value - exact) < 4 * found.error + 1e-3).all()
     # The Dirichlet filter has fewer particles and no lookahead, so it is the rougher one.
@@ -33,8 +32,8 @@ def test_the_estimate_matches_the_exact_density_at_eight_sites_within_its_error(
 def test_the_pilot_chooses_enough_particles_and_two_replicates_state_their_error():
     model, rng = MODELS["husler-reiss"], np.random.default_rng(2)
     x = years_of(model, rng)[3:]
-    particles = choose_particles(model, x, 0.1, rng)
-    runs = [log_density(model, x, particles, rng) for _ in range(25)]
+    particles = law_of(model).choose_particles(x, 0.1, rng)
+    runs = [law_of(model).log_density(x, particles, rng) for _ in range(25)]
     values, errors = map(np.array, zip(*runs, strict=True))
     spread = np.sqrt(values.var(axis=0, ddof=1).mean())
     assert spread < 0.14
@@ -45,6 +44,6 @@ def test_few_sites_and_the_logistic_model_are_exact():
     rng = np.random.default_rng(3)
     for model in distribution_of(random_form(None, 4)), sm.Logistic(0.5, 30):
         z = model.simulate(3, seed=rng)
-        found = log_density(model, np.log(z), np.zeros(3, int), rng)
+        found = law_of(model).log_density(np.log(z), np.zeros(3, int), rng)
         assert found.value == pytest.approx(model.logpdf(z) + np.log(z).sum(axis=1))
         assert not found.error.any()

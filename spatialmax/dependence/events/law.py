@@ -1,0 +1,109 @@
+"""The joint law of a year that is the maximum of 1 + Poisson(rate) Student fields."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from spatialmax.arrays import Booleans, Floats, Integers
+from spatialmax.dependence.computing.exceedance import EventSource, poisson_chances
+from spatialmax.dependence.computing.monte_carlo import pivot_law
+from spatialmax.dependence.events import levels, quadrature
+from spatialmax.dependence.events.form import EventFactor, EventsForm
+from spatialmax.dependence.forms.base import GaussianForm
+from spatialmax.dependence.laws.base import RateFunction
+from spatialmax.dependence.laws.functions import FunctionLaw
+from spatialmax.dependence.likelihoods.functions import ExtremalFunctions
+
+
+class EventsLaw(FunctionLaw):
+    form: EventsForm
+
+    @property
+    def exact_density(self) -> bool:
+        return not self.form.rate or super().exact_density
+
+    def count_term(self, blocks: float, exponent: float) -> float:
+        """The filter gives every block the factor rate; the truth is (b + rate H)/rate times it."""
+        return math.log((blocks + max(self.form.rate - exponent, 0)) / self.form.rate)
+
+    def functions_given(
+        self, form: GaussianForm, x: Floats, rng: np.random.Generator
+    ) -> ExtremalFunctions:
+        if self.form.rate:
+            return super().functions_given(form, x, rng)
+        years = np.arange(len(x))  # each is its own single event
+        owner = np.where(np.isnan(x), -1, years[:, None])
+        return ExtremalFunctions(form.to_bounds(x), np.ones(len(x)), years, owner)
+
+    def event_source(self) -> EventSource:
+        return _StudentEvents(self.form.factor())
+
+    def rate_functions(
+        self, near: Sequence[Floats], events: int, rng: np.random.Generator
+    ) -> list[RateFunction]:
+        if self.sites <= 2:
+            return super().rate_functions(near, events, rng)
+        factor, count = self.form.factor(), events // 2
+        aims = np.array([_levels_of(factor, rates) for rates in near])
+        law = np.array([pivot_law(rates) for rates in near])
+        direction, slope = quadrature.common_level(factor.lower)
+        functions: list[RateFunction] = []
+        for _ in range(2):
+            white = rng.standard_normal((self.sites, count), np.float32)
+            spread = (np.arange(count) + rng.random()) / count
+            noise = quadrature.Points(white, rng.standard_normal(count), spread)
+            points = quadrature.tilted_points(factor.lower, factor.df, aims, law, noise)
+            gaussian = factor.colour(points.white.T).T
+            shrink = np.exp(quadrature.log_shrink(points.scores, factor.df)).astype(np.float32)
+            sample = gaussian, shrink, direction @ points.white, points.weights
+            functions.append(partial(_rate, factor, slope, *sample))
+        return functions
+
+
+def _levels_of(factor: EventFactor, rates: Floats) -> Floats:
+    return levels.from_gumbel(-np.log(np.maximum(rates, 1e-26)), factor.df, factor.rate)
+
+
+def _rate(
+    factor: EventFactor,
+    slope: float,
+    gaussian: Floats,
+    shrink: Floats,
+    lift: Floats,
+    weights: Floats,
+    rates: Floats,
+) -> float:
+    """−log g(H), with H as in `quadrature`."""
+    bounds = np.clip(_levels_of(factor, rates), -1e15, 1e15).astype(np.float32)
+    scores = slope * (bounds[:, None] * shrink - gaussian).min(axis=0) + lift
+    passing, staying = weights @ special.ndtr(-scores), weights @ special.ndtr(scores)
+    # The weights sum to 1 only on average. That matters where passing is likely, and there alone.
+    passing = min(passing / (1 + min(passing, 1) * (passing + staying - 1)), 1 - 1e-12)
+    return float(factor.rate * passing - math.log1p(-passing))
+
+
+class _StudentEvents(NamedTuple):
+    """The measure of a set of events is its probability for one event."""
+
+    factor: EventFactor
+
+    def rates(self, x: Floats) -> Floats:
+        return -np.expm1(levels.log_below(x, self.factor.rate))
+
+    def exceeding(self, pivots: Integers, x: Floats, rng: np.random.Generator) -> Booleans:
+        factor, df, count = self.factor, self.factor.df, len(pivots)
+        tails = self.rates(x)[pivots] * (1 - rng.random(count))
+        peaks = levels.from_gumbel(-np.log(-np.log1p(-tails)), df, 0.0)[:, None]
+        gaussian = factor.colour(rng.standard_normal((count, len(x)), np.float32))
+        link, spread = factor.matrix[pivots], np.reshape(factor.radii(peaks.T, rng), (-1, 1))
+        residuals = gaussian - link * gaussian[np.arange(count), pivots][:, None]
+        bounds = np.where(np.isinf(x), np.inf, levels.from_gumbel(x, df, factor.rate))
+        return link * peaks + spread * residuals > bounds
+
+    def counts(self, total: float) -> Floats:
+        chance = min(total, 1.0)
+        return np.convolve(poisson_chances(self.factor.rate * chance), [1 - chance, chance])

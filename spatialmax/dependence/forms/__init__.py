@@ -1,0 +1,1 @@
+"""Models that are built on a Gaussian vector, at given sites and parameters."""

@@ -1,0 +1,1 @@
+"""What the risk code can ask of a model whose parameters are fixed."""

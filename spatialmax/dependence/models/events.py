@@ -1,0 +1,174 @@
+"""A year as the maximum of a few Student fields, and the copulas, which have just one."""
+
+import math
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from spatialmax.arrays import Floats, Integers
+from spatialmax.dependence.distribution import Distribution
+from spatialmax.dependence.events import copula
+from spatialmax.dependence.events.distribution import EventsDistribution
+from spatialmax.dependence.events.form import EventsForm
+from spatialmax.dependence.events.law import EventsLaw
+from spatialmax.dependence.families.family import Correlation, Family, require_family
+from spatialmax.dependence.families.standard import PoweredExponential
+from spatialmax.dependence.forms.base import GaussianForm
+from spatialmax.dependence.laws.base import Law
+from spatialmax.dependence.likelihoods.exact import ExactModel
+from spatialmax.dependence.process import Process, ProcessAtSites
+from spatialmax.dependence.protocol import Evaluation
+from spatialmax.dependence.registry import register
+from spatialmax.dependence.specification import Parameter
+from spatialmax.dependence.transforms.free import Values
+from spatialmax.parameters import Setting
+
+LARGEST_RATE = 100.0
+_DF = Parameter(1, math.inf, lambda _: stats.lognorm(1.2, scale=15), "[)")
+# Level in log(1 + rate), the log of the number of events, from a copula to nearly max-stable.
+_RATE = Parameter(0, LARGEST_RATE, lambda _: stats.loguniform(1, 1 + LARGEST_RATE, loc=-1), "[]")
+
+
+class _WithFunctions(ProcessAtSites):
+    def _law(self, distribution: Any, values: Values) -> Law:
+        return EventsLaw(distribution)
+
+
+class _Exact(ExactModel, _WithFunctions):
+    has_functions = False
+
+    def sweeps(self, position: Floats, sites_a_block: float) -> int:
+        return 0
+
+    def evaluate(self, x: Floats, position: Floats) -> Evaluation:
+        form = self.form(position)
+        assert isinstance(form, EventsForm)
+        if (found := copula.log_density(form, x)) is None:
+            return Evaluation(np.full(len(x), -np.inf), np.zeros_like(x), np.zeros(self.size), {})
+        terms, matrix_gradient = found
+        gradient = self.pull_back(position, matrix_gradient, {"df": terms.scalar_gradient[0]})
+        return Evaluation(terms.yearly, terms.x_gradient, gradient, {})
+
+    def partition(
+        self, current: Evaluation, x: Floats, position: Floats, rng: np.random.Generator
+    ) -> Integers:
+        return np.where(np.isnan(x), -1, 0)
+
+
+class _StudentFields(Process):
+    """What the three models share."""
+
+    max_stable = False
+    has_partitions = False
+    correlation: Correlation
+
+    def _describe(self, correlation: Correlation | None, **settings: Setting) -> None:
+        correlation = PoweredExponential() if correlation is None else correlation
+        examples = ["PoweredExponential()", "Matern()"]
+        require_family(Correlation, correlation, type(self).__name__, examples)
+        checked = {name: self._own[name].check(name, each) for name, each in settings.items()}
+        self._store(correlation=correlation, **checked)
+
+    def _family(self) -> Family:
+        return self.correlation
+
+    def _form(self, entries: Floats, values: Values) -> GaussianForm:
+        return EventsForm(entries, float(values.get("df", math.inf)), float(values.get("rate", 0)))
+
+    def _from_form(self, form: GaussianForm) -> Distribution:
+        assert isinstance(form, EventsForm)
+        return EventsDistribution(form)
+
+    def _site_model(self) -> type[ProcessAtSites]:
+        return _WithFunctions if self.has_partitions else _Exact
+
+
+@register("gaussian-copula", family="powered-exponential")
+class GaussianCopula(_StudentFields):
+    """A year is one Gaussian field, carried to each site's margin.
+
+    Rare extremes become independent at any distance, so it tends to understate the risk of
+    widespread ones. It is fitted by its exact likelihood.
+
+    Parameters
+    ----------
+    correlation : Correlation, optional
+        By default ``PoweredExponential()``.
+
+    Examples
+    --------
+    >>> model = sm.GaussianCopula(sm.PoweredExponential(range=100, smoothness=1, nugget=0))
+    >>> print(model.at([[0, 0], [100, 0]]).co_exceedance(100)[0, 1].round(3))
+    0.076
+    """
+
+    def __init__(self, correlation: Correlation | None = None) -> None:
+        self._describe(correlation)
+
+
+@register("student-copula", family="powered-exponential")
+class StudentCopula(_StudentFields):
+    """A year is one Student field, carried to each site's margin.
+
+    Very high and very low years are equally widespread, and the more so the smaller ``df`` is. It
+    is fitted by its exact likelihood.
+
+    Parameters
+    ----------
+    correlation : Correlation, optional
+        By default ``PoweredExponential()``.
+    df : float or frozen distribution, optional
+        The degrees of freedom, 1 or more. The default prior is log-normal with median 15.
+
+    Examples
+    --------
+    >>> family = sm.PoweredExponential(range=100, smoothness=1, nugget=0)
+    >>> pair = sm.StudentCopula(family, df=4).at([[0, 0], [100, 0]])
+    >>> print(pair.co_exceedance(100)[0, 1].round(2))
+    0.22
+    """
+
+    df: Setting
+    _own = MappingProxyType({"df": _DF})
+
+    def __init__(self, correlation: Correlation | None = None, df: Setting = None) -> None:
+        self._describe(correlation, df=df)
+
+
+@register("events", family="powered-exponential")
+class Events(_StudentFields):
+    """A year is the maximum of 1 + Poisson(``rate``) independent Student fields.
+
+    If H is one field's distribution function, the year's is H exp(−rate (1 − H)). Rate 0 is the
+    Student copula. As the rate grows it becomes extremal-t, and then Brown–Resnick as ``df``
+    grows too. So the data say how far from max-stable they are, and their doubt about that enters
+    every joint risk. It is fitted by its full likelihood, with the events as latent functions.
+
+    Parameters
+    ----------
+    correlation : Correlation, optional
+        Of one event. By default ``PoweredExponential()``.
+    rate : float or frozen distribution, optional
+        From 0 to 100; beyond that, use `ExtremalT`. By default log(1 + rate) is uniform.
+    df : float or frozen distribution, optional
+        The degrees of freedom, 1 or more. The default prior is log-normal with median 15.
+
+    Examples
+    --------
+    >>> family = sm.PoweredExponential(range=100, smoothness=1, nugget=0)
+    >>> pair = sm.Events(family, rate=10, df=4).at([[0, 0], [100, 0]])
+    >>> pair.simulate(1000, seed=1).shape
+    (1000, 2)
+    """
+
+    rate: Setting
+    df: Setting
+    _own = MappingProxyType({"rate": _RATE, "df": _DF})
+
+    def __init__(
+        self, correlation: Correlation | None = None, rate: Setting = None, df: Setting = None
+    ) -> None:
+        self._describe(correlation, rate=rate, df=df)
+        self.__dict__["has_partitions"] = self.rate != 0
