@@ -47,6 +47,8 @@ __all__ = [
     "read_grid",
     "read_maxima",
     "register",
+    "write_geotiff",
+    "write_netcdf",
     "write_report",
 ]
 
@@ -86,6 +88,8 @@ if TYPE_CHECKING:
     from spatialmax.margins.warming import gmst
     from spatialmax.parameters import SpikeAndSlab
     from spatialmax.report import write_report
+    from spatialmax.results.files.geotiff import write_geotiff
+    from spatialmax.results.files.netcdf import write_netcdf
     from spatialmax.results.fit import Fit, open_fit
 else:
     _HOMES = {
@@ -123,6 +127,8 @@ else:
         "comparison.bayes_factors": ["bayes_factor"],
         "comparison.ranking": ["compare"],
         "report": ["write_report"],
+        "results.files.netcdf": ["write_netcdf"],
+        "results.files.geotiff": ["write_geotiff"],
     }
 
     def __getattr__(name: str) -> Any:

@@ -16,6 +16,7 @@ from spatialmax.results.checks.verdict import verdict_of
 from spatialmax.results.fit import Fit, record_of
 from spatialmax.results.record import FitRecord
 from spatialmax.results.risk.posterior import Running, require_whole
+from spatialmax.results.risk.scores import require_exact_values
 from spatialmax.version import __version__
 
 _LARGEST_PARETO_K = 0.7
@@ -64,6 +65,8 @@ def compare(
     """
     named, running = _named(fits), Running.of(seed, workers, scheduler, progress)
     first = _require_same_data(named)
+    for fit in named.values():
+        require_exact_values(fit)
     require_whole("draws", draws, 1)
     if folds is None:
         margins = left_out.central_margins(first, draws) if _all_cut(named) else None

@@ -115,7 +115,7 @@ def _spelling(name: str) -> str:
 
 def _look_up(what: str, name: str, table: dict[str, _Entry]) -> _Entry:
     if _spelling(name) not in table:
-        raise InputError(f"There is no {what} '{name}': choose one of {', '.join(table)}.")
+        raise InputError(f"There is no {what} '{name}': choose one of {', '.join(sorted(table))}.")
     return table[_spelling(name)]
 
 

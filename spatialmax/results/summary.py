@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from spatialmax.inference.diagnostics import flatten
+from spatialmax.margins.censoring import censoring_words
 from spatialmax.results.draws import interval_attributes, require_probability, statistics
+from spatialmax.results.export import quantity_of
 from spatialmax.results.record import FitRecord
 
 _COLUMNS = ["median", "lower", "upper", "sd"]
@@ -53,11 +55,13 @@ def _model_lines(fit: FitRecord) -> list[str]:
     maxima, years = fit.data["maxima"], fit.data["year"].values
     units = f" ({maxima.attrs['units']})" if maxima.attrs.get("units") else ""
     rounded = f", rounded to {fit.rounding:g}" if fit.rounding else ""
+    quantity = quantity_of(fit)
     sites, subset = fit.data.sizes["site"], len(fit.dependence_sites)
     return [
         f"{fit.method.capitalize()} fit to {int(maxima.count()):,} "
         f"{'minima' if fit.minima else 'maxima'}{units} at {sites:,} sites, "
-        f"{years.min():g} to {years.max():g}{rounded}",
+        f"{years.min():g} to {years.max():g}{rounded}{censoring_words(fit.data)}",
+        *[f"Data: {quantity}"] * bool(quantity),
         f"Dependence: {fit.dependence!r}"
         + (f", on {subset} of the sites" if subset < sites else ""),
         f"Margins: {fit.margins!r}",

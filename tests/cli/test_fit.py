@@ -76,7 +76,7 @@ def test_the_help_lists_every_model_and_family():
     for names, arguments in (MODELS, ["other"]), (FAMILIES, ["schlather", "other"]):
         with pytest.raises(sm.InputError) as error:
             model_from_name(*arguments)
-        assert str(error.value).endswith(f"one of {', '.join(names)}.")
+        assert set(names) <= set(str(error.value).rstrip(".").split("one of ")[1].split(", "))
 
 
 def test_fixed_values_and_priors_reach_the_model():

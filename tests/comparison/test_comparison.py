@@ -6,6 +6,7 @@ from scipy import special, stats
 import spatialmax as sm
 from spatialmax.comparison.left_out import central_margins, reweigh
 from spatialmax.dependence.computing.monte_carlo import Approximation
+from spatialmax.results.fit import record_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:The fit of .* failed its check")
 QUIET = {"workers": 1, "progress": False}
@@ -58,6 +59,7 @@ def rivals(networks, station_maxima):
     }
 
 
+@pytest.mark.slow
 def test_the_true_model_ranks_first(joint_fit, rivals, tmp_path):
     table = sm.compare({**rivals, "true": joint_fit}, draws=40, yearly=True, **QUIET)
     assert table["model"].values.tolist() == ["true", "logistic", "independent"]
@@ -82,6 +84,7 @@ def test_reweighting_and_refitting_agree_and_fall_short_of_the_fit_to_all_years(
     assert abs(refitted["yearly_elpd"] - reweighted["yearly_elpd"]).median() < 0.2
 
 
+@pytest.mark.slow
 def test_cut_fits_are_compared_on_their_dependence_sites(networks, station_maxima, rivals):
     options = {"method": "cut", "dependence_sites": ["S0", "S2", "S5"], "draws": 10}
     fits = [
@@ -124,13 +127,14 @@ def test_cut_fits_score_as_joint_fits_of_the_data_under_the_held_margins(network
     )
     models = sm.Logistic(), sm.Independence()
     cut = [networks.quick_fit(data, model, method="cut", draws=100) for model in models]
-    z = np.exp(central_margins(cut[0], 200).to_gumbel(data["maxima"].values)[0])
+    z = np.exp(central_margins(record_of(cut[0]), 200).to_gumbel(data["maxima"].values)[0])
     frechet = data.assign(maxima=(("year", "site"), z))
     held = [networks.quick_fit(frechet, model, sm.UnitFrechet(), draws=300) for model in models]
     found, expected = (sm.compare(fits, **QUIET)["difference"][1].item() for fits in (cut, held))
     assert found == pytest.approx(expected, abs=0.6)
 
 
+@pytest.mark.slow
 def test_refits_that_do_not_converge_are_reported(rivals):
     with pytest.warns(sm.SpatialmaxWarning, match="without some years failed its check"):
         sm.compare(rivals, folds=2, draws=5, **QUIET)

@@ -77,7 +77,7 @@ def test_other_places_get_the_same_form():
     position = np.random.default_rng(2).normal(size=bound.size)
     values, matrix = bound.values(position), bound.form(position).matrix
     assert_allclose(bound.distribution(values, PLACES[::-1]).correlation, matrix[::-1, ::-1])
-    assert_allclose(bound.pair_form(values, PLACES[:2, None], PLACES[2:]).matrix, matrix[:2, 2:])
+    assert_allclose(bound.pairs(values, PLACES[:2, None], PLACES[2:]).matrix, matrix[:2, 2:])
 
 
 def test_angles_near_east_are_summarised_on_one_side_of_the_cut():

@@ -111,8 +111,10 @@ class Bounded(Variogram):
         correlation = PoweredExponential() if correlation is None else correlation
         require_family(Correlation, correlation, "Bounded", ["PoweredExponential()", "Matern()"])
         self._store(correlation=correlation, sill=_SILL.check("sill", sill))
-        shared = "starts_as_power", "axes", "priors", "nugget_formula", "nugget_terms"
-        self.__dict__.update({name: getattr(correlation, name) for name in shared})
+        shared = "axes", "priors", "nugget_formula", "nugget_terms"
+        own = vars(correlation)
+        self.__dict__.update({name: own[name] for name in shared if name in own})
+        self.__dict__["starts_as_power"] = correlation.starts_as_power
 
     def nugget_amount(self, nugget: Floats) -> tuple[Floats, Floats]:
         return self.correlation.nugget_amount(nugget)

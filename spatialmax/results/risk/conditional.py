@@ -15,6 +15,7 @@ from scipy.spatial import KDTree
 from spatialmax.arrays import Booleans, Floats, Integers
 from spatialmax.dependence import SiteModel
 from spatialmax.errors import InputError, SpatialmaxWarning
+from spatialmax.margins.censoring import hidden_in
 from spatialmax.margins.gev import GEVParameters
 from spatialmax.results import draws as summaries
 from spatialmax.results.export import finish, warn_if_failed
@@ -26,6 +27,10 @@ from spatialmax.sites import Places
 
 MOST_GIVEN = 150  # the Gibbs run's cost grows with the fourth power of their number
 _GUMBEL_RANGE = (-5.0, 20.0)
+_ONLY_A_BOUND = (
+    "A censored or dry value is only a bound, and cannot be conditioned on: pass the other "
+    "stations' values with given=."
+)
 _SAME_MARGINS = 1e-3  # of the scale
 
 
@@ -152,6 +157,8 @@ def _observed(fit: FitRecord, years: list[float], given: Any) -> Floats:
                     f"Each member of the ensemble has a year {year:g}: pass one member's values "
                     "with given=."
                 )
+        if hidden_in(fit.data)[np.concatenate(rows)].any():
+            raise InputError(_ONLY_A_BOUND)
         return maxima.values[np.concatenate(rows)]
     if len(years) > 1:
         raise InputError("given= holds the values of one year: ask for one year at a time.")
@@ -160,6 +167,8 @@ def _observed(fit: FitRecord, years: list[float], given: Any) -> Floats:
         values = values.astype(float)
     except (TypeError, ValueError):
         raise InputError("given must map fitted sites to numbers, as {'47108': 39.6}.") from None
+    if "dry_probability" in fit.posterior and (values <= 0).any():
+        raise InputError(_ONLY_A_BOUND)
     observed = np.full((1, fit.data.sizes["site"]), np.nan)
     observed[0, targets.site_numbers(fit, values.index)] = values
     return observed

@@ -24,6 +24,7 @@ from spatialmax.results.draws import (
     summarise,
     unit_frechet,
 )
+from spatialmax.results.export import quantity_of
 from spatialmax.results.levels import Request, warn_of_extrapolation
 from spatialmax.results.record import FitRecord
 from spatialmax.sites import Places
@@ -175,7 +176,7 @@ def margins_in(
 def data_attributes(fit: FitRecord, words: str) -> dict[str, str]:
     """For a quantity in the data's units; ``{}`` in ``words`` stands for what the data are."""
     source = fit.data["maxima"].attrs
-    what = source.get("long_name", "minimum" if fit.minima else "maximum")
+    what = quantity_of(fit) or ("minimum" if fit.minima else "maximum")
     units = {"units": source["units"]} if source.get("units") else {}
     return {"long_name": words.format(what), **units}
 

@@ -13,6 +13,7 @@ import xarray as xr
 from spatialmax.arrays import Floats, Integers
 from spatialmax.dependence.computing.monte_carlo import Approximation
 from spatialmax.errors import InputError
+from spatialmax.margins.censoring import hidden_in
 from spatialmax.margins.gev import GEVParameters
 from spatialmax.results.draws import select_draws
 from spatialmax.results.export import finish
@@ -43,6 +44,14 @@ def yearly_log_likelihood(fit: FitRecord, draws: int, error: float, running: Run
     return finish(fit, result, None, None, "Yearly log likelihood").assign_attrs(seed=running.seed)
 
 
+def require_exact_values(fit: FitRecord) -> None:
+    if hidden_in(fit.data).any() or "dry_probability" in fit.posterior:
+        raise InputError(
+            "Years with censored or dry values have no density to score: compare models on years "
+            "or sites without them, or by their check."
+        )
+
+
 def margins_for(fit: FitRecord, draws: xr.Dataset, data: xr.Dataset) -> GEVParameters:
     """Over (sample, year, dependence site), for any years at the fit's sites."""
     return margins_in(fit, draws, data, fit.dependence_sites)
@@ -61,6 +70,7 @@ def score(
 
     ``model`` is the model of the draws, if they are not the fit's own.
     """
+    require_exact_values(fit)
     model = model or fit.model
     if not (isinstance(error, Real) and 0 < error < math.inf):
         raise InputError(f"error must be a positive number, such as 0.3, not {error!r}.")

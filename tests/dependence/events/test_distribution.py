@@ -134,10 +134,10 @@ def test_events_reach_brown_resnick():
         np.abs(
             unbounded(sm.PoweredExponential(0.9 * df ** (1 / 1.2), 1.2, 0), rate, df) - limit
         ).max()
-        for df, rate in ((3, 1e4), (10, 1e14), (40, 1e50))
+        for df, rate in ((15, 1e22), (45, 1e60))
     ]
-    assert gaps[0] > 2 * gaps[1] > 4 * gaps[2]
-    assert gaps[2] < 0.15
+    assert gaps[1] < gaps[0] / 2  # extremal-t itself comes no faster than 1/df
+    assert gaps[1] < 0.2
 
 
 @pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)

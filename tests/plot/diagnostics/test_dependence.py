@@ -7,6 +7,7 @@ from scipy import stats
 import spatialmax as sm
 from spatialmax.plot.diagnostics.pairs import Pairs, coefficient, madogram_terms
 from spatialmax.plot.diagnostics.partitions import likely_partition
+from spatialmax.results.fit import record_of
 from tests.plot.looking import titles, words
 
 
@@ -20,7 +21,7 @@ def test_the_madogram_finds_the_logistic_coefficient_with_gaps(theta):
 
 
 def test_the_fitted_curve_is_the_closed_form_by_distance(joint_fit):
-    pairs = Pairs.of(joint_fit)
+    pairs = Pairs.of(record_of(joint_fit))
     draws = joint_fit.posterior.stack(sample=("chain", "draw"))
     scaled = pairs.distances[:, None] / draws["range"].values
     semivariogram = draws["nugget"].values + scaled ** draws["smoothness"].values
@@ -36,7 +37,7 @@ def test_a_modelled_trend_does_not_pose_as_dependence(networks):
     data = networks.simulate_stations(years=100, dependence=sm.Independence(6))
     data["maxima"] = data["maxima"] + 0.2 * (data["year"] - 1970)
     fit = networks.quick_fit(data, sm.Independence(), networks.MARGINS)
-    assert Pairs.of(fit).empirical.mean() == pytest.approx(2, abs=0.1)
+    assert Pairs.of(record_of(fit)).empirical.mean() == pytest.approx(2, abs=0.1)
 
 
 def share_outside(figure):

@@ -76,22 +76,25 @@ def test_cells_count_by_their_area(joint_fit):
     lat = np.array([0.0, 1, 2, 3, 4]) * 2 + 56
     field = xr.DataArray(np.ones((5, 4)), {"lat": lat, "lon": np.arange(4.0)}, name="elevation")
     field[2, 0] = np.nan
-    places = places_for(joint_fit, field)
-    ratios = cell_areas(joint_fit, places) / np.cos(np.radians(places.table["lat"]))
+    places = places_for(record_of(joint_fit), field)
+    ratios = cell_areas(record_of(joint_fit), places) / np.cos(np.radians(places.table["lat"]))
     assert np.ptp(ratios) / ratios.mean() < 0.005
 
 
 def test_a_region_may_be_given_in_any_form(joint_fit, grid, tmp_path):
-    places = places_for(joint_fit, grid)
+    places = places_for(record_of(joint_fit), grid)
     expected = np.flatnonzero(shapely.contains_xy(BOX, places.table["lon"], places.table["lat"]))
     frame = geopandas.GeoDataFrame(geometry=[BOX.segmentize(0.05)], crs=4326).to_crs(32652)
     frame.to_file(tmp_path / "box.gpkg")
     shifted = shapely.affinity.translate(BOX, -360)
     for region in BOX, list(BOX.exterior.coords), shifted, frame, str(tmp_path / "box.gpkg"):
-        assert within(joint_fit, places, region).cells.tolist() == expected.tolist()
-    assert len(within(joint_fit, places_for(joint_fit, None), "South Korea")) == 6
+        assert within(record_of(joint_fit), places, region).cells.tolist() == expected.tolist()
+    assert (
+        len(within(record_of(joint_fit), places_for(record_of(joint_fit), None), "South Korea"))
+        == 6
+    )
     with pytest.warns(sm.SpatialmaxWarning, match="span only"):
-        within(joint_fit, places, shapely.box(120, 30, 135, 40))
+        within(record_of(joint_fit), places, shapely.box(120, 30, 135, 40))
 
 
 def test_what_cannot_be_resolved_is_not_given_calmly(networks, station_maxima):
