@@ -28,7 +28,7 @@ lint: .venv/installed-test
 	$(BIN)/mypy
 
 docs: .venv/installed-docs
-	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --doctree-dir build/doctrees docs build/site
+	$(BIN)/python docs/site/build.py
 	@echo "Open build/site/index.html"
 
 $(BIN)/python:
