@@ -9,6 +9,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 from spatialmax import fitting
+from spatialmax.results import extending
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")), ROOT / "data" / "README.md"]
@@ -33,7 +34,8 @@ def short_chains(monkeypatch):
             settings = replace(settings, draws=options["start"].draws + 2)
         return sample(problem, settings, **options | {"workers": 1, "progress": False})
 
-    monkeypatch.setattr(fitting, "sample", short)
+    for module in fitting, extending:
+        monkeypatch.setattr(module, "sample", short)
 
 
 @pytest.mark.slow

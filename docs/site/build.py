@@ -16,6 +16,7 @@ from sphinx.cmd.build import build_main
 ROOT = Path(__file__).resolve().parents[2]
 PAGES, SITE = ROOT / "build" / "pages", ROOT / "build" / "site"
 INTERFACE = runpy.run_path(str(ROOT / "tests" / "package" / "interface.py"))
+EXPORTED = INTERFACE["exported"]()
 
 ELSEWHERE = {"README.md": "index.md", "data/README.md": "bundled-data.md"}
 # A page that is listed nowhere goes at the end of the guide.
@@ -50,11 +51,14 @@ API_INTRODUCTION = """\
 API reference
 =============
 
+.. currentmodule:: spatialmax
+
 The examples take ``import spatialmax as sm``, ``import numpy as np`` and ``import xarray as xr`` as
 given. In them, ``data`` is a Dataset of simulated hottest days at six stations, ``S0`` to ``S5``,
 from 1981 to 2020. ``grid`` is a small grid over those with an elevation, and ``fit`` is::
 
-    sm.fit(data, sm.BrownResnick(sm.Power()), sm.GEV(location="elevation + year"), seed=1)
+    margins = sm.GEV(location="elevation + year")
+    fit = sm.fit(data, sm.BrownResnick(sm.Power()), margins, seed=1)
 
 Files that they name are those of ``data/korea``.
 """
@@ -97,7 +101,7 @@ def add_contents() -> None:
 def add_reference() -> None:
     """A page for each public name, under the first name that leads to it."""
     names: dict[object, str] = {}
-    for name, value in INTERFACE["exported"]().items():
+    for name, value in EXPORTED.items():
         names.setdefault(value, name)
     for kind in INTERFACE["returned"]().values():
         names.setdefault(kind, f"{kind.__module__}.{kind.__name__}")
@@ -108,11 +112,16 @@ def add_reference() -> None:
     write("api/index.rst", API_INTRODUCTION)
     for title, listed in sections.items():
         if listed:
-            rows = "".join(f"   ~{name}\n" for name in listed)
+            rows = "".join(f"   {shown(name)}\n" for name in listed)
             options = f"   :toctree:\n   :caption: {title}\n   :nosignatures:\n"
             write(
                 "api/index.rst", f"\n{underlined(title, '-')}\n.. autosummary::\n{options}\n{rows}"
             )
+
+
+def shown(name: str) -> str:
+    """As a user writes it after ``sm.``; the tilde hides a path that users never write."""
+    return ("" if name in EXPORTED else "~") + name.removeprefix("spatialmax.")
 
 
 def section_of(value: object) -> str:
@@ -123,7 +132,7 @@ def section_of(value: object) -> str:
 
 def reference_page(name: str, value: object) -> str:
     short = name.removeprefix("spatialmax.")
-    only_returned = name not in INTERFACE["exported"]()
+    only_returned = name not in EXPORTED
     title = underlined(short.rpartition(".")[2] if only_returned else short, "=")
     if not inspect.isclass(value):
         return f"{title}\n.. autofunction:: {name}\n"

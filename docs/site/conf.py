@@ -25,10 +25,10 @@ def find_in_the_package(app, environment, node, text):
     """Let `Fit.check` be a link from `spatialmax.plot` too."""
     if node.get("refdomain") != "py":
         return None
-    target = f"spatialmax.{node['reftarget']}"
-    return environment.get_domain("py").resolve_xref(
-        environment, node["refdoc"], app.builder, "obj", target, node, text
-    )
+    domain, source = environment.get_domain("py"), (environment, node["refdoc"], app.builder)
+    targets = (f"{module}.{node['reftarget']}" for module in ("spatialmax", "spatialmax.io"))
+    links = (domain.resolve_xref(*source, "obj", target, node, text) for target in targets)
+    return next((link for link in links if link is not None), None)
 
 
 def setup(app):
