@@ -10,7 +10,8 @@ from spatialmax.cli.console import make_printing_safe
 from spatialmax.errors import InputError, SpatialmaxWarning
 from spatialmax.version import __version__
 
-_COMMANDS = ("example", "maxima", "fit", "extend", "map", "report", "simulate")
+_QUESTIONS = ("periods", "attribution", "design", "warming")
+_COMMANDS = ("example", "maxima", "fit", "extend", "map", *_QUESTIONS, "report", "simulate")
 _BAD_INPUT, _INTERRUPTED = 2, 130
 
 
@@ -25,7 +26,8 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _COMMANDS:
             return None
-        return import_module(f"spatialmax.cli.{cmd_name}").command
+        folder = "questions." if cmd_name in _QUESTIONS else ""
+        return import_module(f"spatialmax.cli.{folder}{cmd_name}").command
 
     def invoke(self, ctx: click.Context) -> Any:
         """Run a command, with its warnings and its errors as plain lines."""

@@ -21,7 +21,18 @@ KINDS = "A .png, .pdf, .svg, .nc, .tif or .csv file"
 
 _DOTS_PER_INCH = 200
 _NOTES = (
-    *("year", "covariates", "factual", "counterfactual", "event", "years", "risk"),
+    *(
+        "year",
+        "covariates",
+        "factual",
+        "counterfactual",
+        "climate",
+        "event",
+        "left_out",
+        "share",
+        "years",
+        "risk",
+    ),
     *("interval_kind", "interval_probability", "method", "check_passed", "quantity"),
 )
 

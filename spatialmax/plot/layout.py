@@ -1,6 +1,8 @@
 """Figures of small panels, and the words above and below them."""
 
 import math
+import re
+from itertools import accumulate
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -10,6 +12,8 @@ from matplotlib.figure import Figure
 from spatialmax.plot.style import GREY, RED, shorten, text, write
 
 MOST_PANELS = 60
+
+_FAILURE, _CAUTION = (RED, "#fdf0ef"), ("#8a5200", "#fff6e5")  # ink and paper
 
 
 def new_figure(width: float, height: float) -> Figure:
@@ -58,26 +62,34 @@ def label_panels(
     engine.set(rect=(0, 0, 1, 1 - head / height), h_pad=0.06, w_pad=0.06)
 
 
-def finish(figure: Figure, title: str, notes: list[str], warning: str = "") -> None:
-    """A map's title above; below, the notes and, in red, why it may be wrong."""
+def finish(
+    figure: Figure, title: str, notes: list[str], warning: str = "", caution: str = ""
+) -> None:
+    """A map's title above; below, the notes, any caution and, in red, why it may be wrong."""
     inches = figure.get_figwidth()
     write(figure.suptitle, title, int(inches * 10.5), size=12, x=0.012, ha="left")
-    footing, alarm = text(" ".join(filter(None, notes)), int(inches * 16)), _alarm(warning, inches)
-    notes_height = 0.06 + 0.14 * _lines(footing)
-    foot = notes_height + 0.16 * (_lines(alarm) + bool(warning))
-    height = figure.get_figheight() + foot
+    footing = text(" ".join(filter(None, notes)), int(inches * 16))
+    alarms = [_alarm(f"Caution: {_first_sentence(caution)}", inches, _CAUTION)] * bool(caution)
+    alarms += [_alarm(warning, inches)] * bool(warning)
+    heights = [0.06 + 0.14 * _lines(footing), *(0.16 * (_lines(alarm) + 1) for alarm in alarms)]
+    height = figure.get_figheight() + sum(heights)
     figure.set_figheight(height)
     figure.text(0.012, 0.06 / height, **footing, size=7.5, color=GREY, va="bottom")
-    if warning:
-        figure.text(0.012 + 0.04 / inches, (notes_height + 0.08) / height, **alarm, va="bottom")
+    for alarm, below in zip(alarms, accumulate(heights), strict=False):
+        figure.text(0.012 + 0.04 / inches, (below + 0.08) / height, **alarm, va="bottom")
     engine: Any = figure.get_layout_engine()
-    engine.set(rect=(0, foot / height, 1, 1 - foot / height))
+    engine.set(rect=(0, sum(heights) / height, 1, 1 - sum(heights) / height))
 
 
-def _alarm(warning: str, inches: float) -> dict[str, Any]:
-    frame = {"facecolor": "#fdf0ef", "edgecolor": RED, "linewidth": 0.6, "pad": 3}
+def _first_sentence(words: str) -> str:
+    return re.split(r"(?<=\.) (?=[A-Z])", words)[0]
+
+
+def _alarm(warning: str, inches: float, colours: tuple[str, str] = _FAILURE) -> dict[str, Any]:
+    ink, paper = colours
+    frame = {"facecolor": paper, "edgecolor": ink, "linewidth": 0.6, "pad": 3}
     words = text(shorten(warning, 520), int(inches * 14))
-    return words | {"size": 8.5, "color": RED, "bbox": frame}
+    return words | {"size": 8.5, "color": ink, "bbox": frame}
 
 
 def _lines(keywords: dict[str, Any]) -> int:

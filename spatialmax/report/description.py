@@ -3,8 +3,10 @@
 import re
 from typing import NamedTuple
 
+from spatialmax.margins.censoring import censoring_words
 from spatialmax.plot.style import unit_sign
 from spatialmax.results.draws import has_short_blocks
+from spatialmax.results.export import quantity_of
 from spatialmax.results.fit import Fit, record_of
 
 _STATUSES = ("fail", "caution", "pass")
@@ -27,7 +29,7 @@ class Verdict(NamedTuple):
 
 def title(fit: Fit) -> str:
     years = fit.data["year"].values
-    what = str(fit.data["maxima"].attrs.get("long_name") or _extremes(fit))
+    what = quantity_of(record_of(fit)) or _extremes(fit)
     return f"{what[:1].upper()}{what[1:]} at {_sites(fit)}, {years.min():g} to {years.max():g}"
 
 
@@ -63,8 +65,11 @@ def model(fit: Fit) -> list[tuple[str, str, str]]:
     count, units = int(maxima.count()), unit_sign(maxima.attrs.get("units"))
     data = (
         f"{count:,} {_extremes(fit)}{f' in {units}' * bool(units)} at {_sites(fit)}, "
-        f"{years.min():g} to {years.max():g}; {maxima.size - count:,} missing."
+        f"{years.min():g} to {years.max():g}{censoring_words(fit.data)}; "
+        f"{maxima.size - count:,} missing."
     )
+    if quantity := quantity_of(record_of(fit)):
+        data += f" Each is the {quantity}."
     if fit.rounding:
         data += f" Each value stands for an interval of width {fit.rounding:g}."
     used = len(record_of(fit).dependence_sites)
@@ -75,6 +80,11 @@ def model(fit: Fit) -> list[tuple[str, str, str]]:
     margins = "The data are taken to be unit Fréchet."
     if record_of(fit).predictor is not None:
         margins = "The formulas are linear in the location, the log of the scale and the shape."
+        if getattr(fit.margins, "link", None) == "log":
+            margins = (
+                "The formulas are linear in the log of the location, the log of the scale over "
+                "the location, and the shape."
+            )
         margins += f" A positive shape is a heavy {'lower' if fit.minima else 'upper'} tail."
     return [
         ("Data", "", data),
@@ -92,17 +102,16 @@ def sampler(fit: Fit) -> list[tuple[str, str, str]]:
     if info["exponent_error"]:
         error = f"sd {info['exponent_error']:.2g}, summed over the years"
         error += f", with {info['atoms']:,} atoms." if info.get("atoms") else "."
-    events = float(fit.sample_stats["mean_blocks"].mean())
-    return [
+    rows = [
         ("Chains", "", chains),
         ("Divergences", "", f"{int(fit.sample_stats['diverging'].sum()):,}"),
-        (
-            "Events",
-            "",
-            f"{events:.2f} a {block_word(fit)} on average (the blocks of the partition).",
-        ),
-        ("Error of V", "", error),
     ]
+    if fit.dependence.has_partitions:
+        events = f"{float(fit.sample_stats['mean_blocks'].mean()):.2f} a {block_word(fit)}"
+        rows.append(("Events", "", f"{events} on average (the blocks of the partition)."))
+    if fit.dependence.max_stable or info["exponent_error"]:
+        rows.append(("Error of V", "", error))
+    return rows
 
 
 def meaning_of_levels(fit: Fit) -> str:

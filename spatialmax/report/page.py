@@ -2,17 +2,20 @@
 
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import jinja2
-import xarray as xr
+from numpy.typing import ArrayLike
 from tqdm.auto import tqdm
 
 from spatialmax.errors import InputError, SpatialmaxWarning
 from spatialmax.output import replacing, require_writable
 from spatialmax.plot.diagnostics.selection import site_indices
 from spatialmax.report import description, pictures, tables
+from spatialmax.report.event import Section, add_design, add_event
+from spatialmax.results.arguments import Locations
 from spatialmax.results.fit import Fit, record_of
 from spatialmax.results.levels import checked_periods
 from spatialmax.version import __version__
@@ -25,11 +28,17 @@ def write_report(
     path: str | os.PathLike[str],
     *,
     periods: float | Sequence[float] = (20, 100),
-    at: Any = None,
+    at: Locations | None = None,
     year: float | None = None,
     covariates: Mapping[str, float] | None = None,
-    sites: Sequence[Any] | None = None,
+    sites: Sequence[str] | None = None,
     title: str | None = None,
+    event: float | None = None,
+    counterfactual: Mapping[str, float | str] | None = None,
+    cooler: float | None = None,
+    design: tuple[int, int] | None = None,
+    risk: float = 0.1,
+    paths: Mapping[str, ArrayLike | Mapping[int, float]] | None = None,
     progress: bool = True,
 ) -> None:
     """Write one HTML page on a fit: the verdict, the model, tables, maps and diagnostic pictures.
@@ -38,13 +47,40 @@ def write_report(
 
     Parameters
     ----------
-    periods : the return periods of the maps and of the table, six at most.
-    at : a grid or points for the maps; by default the fitted stations or grid.
-    year, covariates : the climate that the levels are for, as in `Fit.return_levels`.
-    sites : the stations that get panels of their own; by default 12, the worst fitted first.
-    title : the page's heading.
+    fit : Fit
+        The fit.
+    path : str or path-like
+        The page.
+    periods : float or list of float, default (20, 100)
+        The return periods of the maps and of the table, six at most.
+    at : Dataset, DataFrame or dict, optional
+        A grid or points for the maps; by default the fitted stations or grid.
+    year, covariates
+        The climate that the levels are for, as in `Fit.return_levels`.
+    sites : list of str, optional
+        The stations that get panels of their own; by default 12, the worst fitted first.
+    title : str, optional
+        The page's heading.
+    event : float, optional
+        An observed year. The page gains its return periods, their attribution, and design levels.
+    counterfactual, cooler
+        The climate to compare the event's with, as in `Fit.attribution`. By default it has the
+        pre-industrial ``gmst`` where that is known, and is otherwise the first year of the data.
+    design : (int, int), optional
+        The first and last year of the design levels; by default the 50 after the data.
+    risk : float, default 0.1
+        That the design level is passed in those years.
+    paths : dict, optional
+        The covariates of those years, as in `Fit.design_levels`. One that is not given is held
+        at its last value, and the page says so.
+    progress : bool, default True
+        Whether to show a bar.
 
-    >>> sm.write_report(fit, "report.html", at=grid, periods=[50, 100])  # doctest: +SKIP
+    Examples
+    --------
+    >>> sm.write_report(fit, "absent/report.html", at=grid, event=2018)
+    Traceback (most recent call last):
+    spatialmax.errors.InputError: Cannot write absent/report.html: create the folder absent first.
     """
     record = record_of(fit)
     require_writable(path)
@@ -53,9 +89,24 @@ def write_report(
         raise InputError(f"A report shows at most {_MOST_PERIODS} periods, not {len(wanted)}.")
     if sites is not None:
         site_indices(record, sites)
-    climate: dict[str, Any] = {"year": year, "covariates": covariates}
-    levels, mapped, notices = _levels(fit, wanted, at, climate, progress)
-    plans = pictures.plan(fit, mapped, sites, year, covariates)
+    if event is None and (counterfactual or cooler is not None):
+        raise InputError("A counterfactual climate is for an event: give event= (--event).")
+    climate: dict[str, Any] = {"year": year, "covariates": covariates, "progress": progress}
+    notices: dict[str, list[str]] = {"levels": [], "event": [], "design": []}
+    with _noting(fit, notices["levels"]):
+        mapped = levels = fit.return_levels(wanted, at, **climate)
+        if at is not None:
+            climate["year"] = mapped.attrs.get("year", year)
+            levels = fit.return_levels(wanted, **climate)
+    section = Section()
+    if event is not None:
+        with _noting(fit, notices["event"]):
+            climates = {"counterfactual": counterfactual, "cooler": cooler}
+            add_event(section, fit, event, at, climates, progress)
+    if event is not None or design is not None or paths:
+        with _noting(fit, notices["design"]):
+            add_design(section, fit, at, design, risk, paths, wanted, progress)
+    plans = pictures.plan(fit, mapped, sites, year, covariates) + section.plans
     drawn = [pictures.draw(plan) for plan in tqdm(plans, "Pictures", disable=not progress or None)]
     page = _template().render(
         title=description.title(fit) if title is None else title,
@@ -68,6 +119,8 @@ def write_report(
         meaning=description.meaning_of_levels(fit),
         notices=notices,
         levels=tables.station_levels(fit, levels),
+        event=None if event is None else f"{float(event):g}",
+        section=section,
         pictures=drawn,
         version=__version__,
     )
@@ -75,26 +128,21 @@ def write_report(
         scratch.write_text(page, encoding="utf-8", errors="replace")
 
 
-def _levels(
-    fit: Fit, periods: list[float], at: Any, climate: dict[str, Any], progress: bool
-) -> tuple[xr.Dataset, xr.Dataset, list[str]]:
-    """The levels at the sites and for the maps, and the warnings that their readers must see."""
+@contextmanager
+def _noting(fit: Fit, notices: list[str]) -> Iterator[None]:
+    """Keep the warnings that the page's readers must see, and raise each once."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SpatialmaxWarning)
-        mapped = levels = fit.return_levels(periods, at, **climate, progress=progress)
-        if at is not None:
-            same = climate | {"year": mapped.attrs["year"]}
-            levels = fit.return_levels(periods, **same, progress=progress)
+        yield
     raised = {str(warning.message): warning.category for warning in caught}
     for message, category in raised.items():
-        warnings.warn(message, category, stacklevel=3)
+        warnings.warn(message, category, stacklevel=4)
     told = [finding.message for finding in fit.check().failures]
-    notices = [
+    notices += [
         message
         for message, category in raised.items()
         if category is SpatialmaxWarning and not any(failure in message for failure in told)
     ]
-    return levels, mapped, notices
 
 
 def _template() -> jinja2.Template:

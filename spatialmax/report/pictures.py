@@ -89,7 +89,7 @@ def plan(
         for period in sorted(levels["period"].values, reverse=True)
     ]  # fmt: skip
     station_levels = partial(
-        plot.return_levels, sites=sites, year=levels.attrs["year"], covariates=covariates
+        plot.return_levels, sites=sites, year=levels.attrs.get("year", year), covariates=covariates
     )
     events = partial(plot.partition, year=year if year in fit.data["year"].values else None)
     diagnostics: list[tuple[str, str, str, Callable[[Fit], Figure]]] = [

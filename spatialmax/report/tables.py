@@ -62,16 +62,15 @@ def parameters(fit: Fit) -> Table:
 
 def station_levels(fit: Fit, levels: xr.Dataset) -> Table:
     """From the levels at the fit's own sites."""
-    places, periods = places_for(record_of(fit), None), levels["period"].values
-    leading = {"period": len(periods)}
+    periods = levels["period"].values
     median, lower, upper = (
-        places.layout.flatten(levels[name].variable, leading)[:, places.cells]
-        for name in ("return_level", "return_level_lower", "return_level_upper")
+        at_sites(fit, levels[f"return_level{end}"]) for end in ("", "_lower", "_upper")
     )
     observed = fit.data["maxima"]
     records = (observed.min if fit.minima else observed.max)("year").values
-    counts, names = observed.count("year").values, _site_cells(fit)
-    shown, caption = _shown_sites(median[-1])
+    counts, names = observed.count("year").values, site_cells(fit)
+    caption = "Each site's record, and its levels: medians with 95 % equal-tailed intervals."
+    shown, caption = shown_sites(median[-1], caption, "map")
     width = float(np.nanmedian(upper - lower, axis=1).min())
     spreads = [width] * len(periods)
     rows = [
@@ -117,19 +116,38 @@ def _number(value: float, decimals: int) -> str:
     return "–" if math.isnan(value) else f"{value:z.{decimals}f}".replace("-", "−")
 
 
-def _shown_sites(levels: Floats) -> tuple[Integers, str]:
-    caption = "Each site's record, and its levels: medians with 95 % equal-tailed intervals."
+def at_sites(fit: Fit, array: xr.DataArray) -> Floats:
+    """A result at the fit's own places, over (..., site)."""
+    places = places_for(record_of(fit), None)
+    leading = {
+        str(dim): size for dim, size in array.sizes.items() if dim not in places.layout.sizes
+    }
+    return places.layout.flatten(array.variable, leading)[..., places.cells]
+
+
+def significant(value: float, digits: int) -> str:
+    """For numbers that span orders of magnitude, up to infinity."""
+    if not math.isfinite(value):
+        return "–" if math.isnan(value) else "∞" if value > 0 else "−∞"
+    if abs(value) >= 1e6:
+        return f"{value:.{digits - 1}e}".replace("e+0", "e").replace("e+", "e")
+    decimals = digits - 1 - math.floor(math.log10(abs(value) or 1))
+    return f"{round(value, decimals):z,.{max(decimals, 0)}f}".replace("-", "−")
+
+
+def shown_sites(levels: Floats, caption: str, command: str) -> tuple[Integers, str]:
+    """All sites, or an even spread by rank of too many; and the caption that says so."""
     if len(levels) <= _MOST_SITES:
         return np.arange(len(levels)), caption
     ranked = np.argsort(levels)[: np.isfinite(levels).sum()]
     shown = ranked[np.unique(np.linspace(0, len(ranked) - 1, _RANKED_SITES).round().astype(int))]
     return shown, (
         f"{caption} These {len(shown)} of the {len(levels):,} sites run evenly from the lowest "
-        "level to the highest; `spatialmax map FIT --out levels.csv` lists them all."
+        f"value to the highest; `spatialmax {command} FIT --out table.csv` lists them all."
     )
 
 
-def _site_cells(fit: Fit) -> list[Cell]:
+def site_cells(fit: Fit) -> list[Cell]:
     return [
         Cell(str(label), name)
         for label, name in zip(fit.data["site"].values, site_names(record_of(fit)), strict=True)

@@ -73,7 +73,7 @@ def varies_by_year(fit: FitRecord) -> bool:
 
 def has_short_blocks(fit: FitRecord) -> bool:
     """Whether some year holds more than one block."""
-    years = fit.data["year"].values
+    years = np.unique(fit.data["year"].values)  # the members of an ensemble repeat them
     return len(np.unique(np.floor(years))) < len(years)
 
 
@@ -97,6 +97,8 @@ def covariate_table(
         for name in needed
         if name != "year"
     }
+    if fit.frame is None:  # only their labels then say which stations the places are
+        columns["site"] = places.labels
     return pd.DataFrame(columns | {"year": year}, index=places.table.index)
 
 
@@ -135,16 +137,6 @@ def gumbel_residuals(fit: FitRecord, draws: xr.Dataset) -> Floats:
     return margins_at_data(fit, draws).to_gumbel(fit.data["maxima"].values[None])
 
 
-def distribution_of(fit: FitRecord, draw: xr.Dataset, positions: Floats | None = None) -> Any:
-    """One draw's dependence, at the sites that it was fitted on or at other ``positions``."""
-    model = fit.model
-    values = {
-        name: draw[name].values if draw[name].ndim else float(draw[name])
-        for name in model.values(np.zeros(model.size))
-    }
-    return model.distribution(values, positions)
-
-
 def require_probability(probability: float) -> None:
     if not (isinstance(probability, Real) and 0 < probability < 1):
         raise InputError(
@@ -156,23 +148,30 @@ def interval_attributes(probability: float) -> dict[str, Any]:
     return {"interval_kind": "equal-tailed", "interval_probability": float(probability)}
 
 
-def statistics(values: Floats, probability: float) -> Floats:
-    """The median, the interval's ends and the sd along the first axis, in that order."""
+def statistics(values: Floats, probability: float, *, skip_missing: bool = False) -> Floats:
+    """The median, the interval's ends and the sd along the first axis, in that order.
+
+    Infinite draws count like any others. A NaN makes all four NaN, unless ``skip_missing``.
+    """
     # One vectorised sort of contiguous rows is several times faster than np.quantile.
     ordered = np.array(np.moveaxis(values, 0, -1), dtype=float, order="C")
     ordered.sort(axis=-1)
-    last = ordered.shape[-1] - 1
-    rows = []
-    with np.errstate(invalid="ignore"):
-        for share in (0.5, (1 - probability) / 2, (1 + probability) / 2):
-            below, above = (
-                ordered[..., math.floor(share * last)],
-                ordered[..., math.ceil(share * last)],
-            )
-            between = below + (share * last % 1) * (above - below)
-            rows.append(np.where(below == above, below, between))
-        rows.append(ordered.std(axis=-1, ddof=min(1, last)))
-    return np.where(np.isnan(ordered[..., -1]), np.nan, np.stack(rows))
+    count = ordered.shape[-1]
+    last = np.full((*ordered.shape[:-1], 1), count - 1)
+    if skip_missing:
+        last = np.maximum(last - np.isnan(ordered).sum(axis=-1, keepdims=True), 0)
+    ranks = last * np.array([0.5, (1 - probability) / 2, (1 + probability) / 2])
+    below, above, greatest = (
+        np.take_along_axis(ordered, index.astype(int), -1)
+        for index in (np.floor(ranks), np.ceil(ranks), last)
+    )
+    with np.errstate(invalid="ignore", over="ignore"):
+        between = below + ranks % 1 * (above - below)
+        quantiles = np.where((below == above) | np.isinf(below), below, between)
+        spread = ordered.std(axis=-1, ddof=min(1, count - 1), keepdims=True)
+    spread[np.isinf(greatest) | np.isinf(ordered[..., :1])] = np.inf
+    rows = np.where(np.isnan(greatest), np.nan, np.concatenate([quantiles, spread], axis=-1))
+    return np.moveaxis(rows, -1, 0)
 
 
 def describe(name: str, attributes: Mapping[Any, Any], probability: float) -> dict[str, dict]:

@@ -7,7 +7,7 @@ import xarray as xr
 from scipy import stats
 
 import spatialmax as sm
-from spatialmax.results import levels as levels_module
+from spatialmax.results import pieces
 from spatialmax.results.draws import statistics
 from tests.networks import SCALE, SHAPE, TRUTH, grid_over, quick_fit, true_location
 
@@ -90,7 +90,7 @@ def test_a_place_gets_the_same_level_in_any_company(cut_fit, monkeypatch):
     grid = grid_over(cut_fit.data)
     whole = cut_fit.return_levels(100, at=grid)
     point = cut_fit.return_levels(100, at=grid.to_dataframe().reset_index().iloc[[9]])
-    monkeypatch.setattr(levels_module, "_CHUNK_VALUES", 200)
+    monkeypatch.setattr(pieces, "_CHUNK_VALUES", 200)
     in_pieces = cut_fit.return_levels(100, at=grid, workers=1, progress=False)
     xr.testing.assert_allclose(whole, in_pieces, rtol=1e-12)
     for name in "return_level", "return_level_upper":
@@ -100,8 +100,8 @@ def test_a_place_gets_the_same_level_in_any_company(cut_fit, monkeypatch):
 @SHORT
 def test_a_dask_cluster_gives_the_same_levels(cut_fit, monkeypatch):
     distributed = pytest.importorskip("distributed")
-    monkeypatch.setattr(levels_module, "_CHUNKS_A_TASK", 1)
-    monkeypatch.setattr(levels_module, "_CHUNK_VALUES", 1000)
+    monkeypatch.setattr(pieces, "_CHUNKS_A_TASK", 1)
+    monkeypatch.setattr(pieces, "_CHUNK_VALUES", 1000)
     options = {"at": grid_over(cut_fit.data), "progress": False}
     with (
         distributed.Client(processes=False, n_workers=1, dashboard_address=None) as client,
@@ -179,7 +179,7 @@ def test_too_large_a_result_is_refused_before_any_work(joint_fit):
 
 
 def test_a_large_grid_shows_progress(joint_fit, monkeypatch, capsys):
-    monkeypatch.setattr(levels_module, "_CHUNK_VALUES", 4000)
+    monkeypatch.setattr(pieces, "_CHUNK_VALUES", 4000)
     joint_fit.return_levels(20, at=grid_over(joint_fit.data))
     assert "Return levels" in capsys.readouterr().err
 

@@ -10,7 +10,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from scipy import stats
 
-from spatialmax.arrays import Floats, Integers
+from spatialmax.arrays import Booleans, Floats, Integers
+from spatialmax.margins.censoring import CENSORED, DRY, kinds_of
 from spatialmax.margins.gev import GEVParameters
 from spatialmax.plot import layout, style
 from spatialmax.plot.diagnostics.selection import choose_sites, site_title
@@ -18,7 +19,7 @@ from spatialmax.plot.maps.subject import failure_note
 from spatialmax.results import draws as posterior
 from spatialmax.results.checks.residuals import Residuals
 from spatialmax.results.checks.verdict import verdict_of
-from spatialmax.results.export import check_attributes
+from spatialmax.results.export import check_attributes, quantity_of
 from spatialmax.results.fit import Fit, record_of
 from spatialmax.results.record import FitRecord
 
@@ -40,12 +41,26 @@ def return_levels(
 
     Under a trend the curve is that of ``year`` (by default the last), and each value y of year t
     is carried there as G_year⁻¹(G_t(y)). Dashed lines hold 95 % of the records that the fit
-    predicts, point by point. ``sites`` are labels or names; by default 12, the worst fitted first.
-    ``covariates`` is as in `Fit.return_levels`.
+    predicts, point by point.
 
-    Example::
+    Parameters
+    ----------
+    fit : Fit
+        The fit.
+    sites : list of str, optional
+        Labels or names; by default 12, the worst fitted first.
+    year, covariates
+        The climate, as in `Fit.return_levels`.
 
-        sm.plot.return_levels(fit, sites=["Seoul", "Daegu"], year=2024)
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each station.
+
+    Examples
+    --------
+    >>> len(sm.plot.return_levels(fit, sites=["S0", "S3"], year=2020).axes)
+    2
     """
     record = record_of(fit)
     residuals = Residuals.of(record)
@@ -61,13 +76,17 @@ def return_levels(
         for some in (draws, centre)
     )
     records = carried_records(record, residuals.margins, chosen, typical)
+    censored = (kinds_of(record.data) == CENSORED)[:, chosen]
+    # A censored value keeps its rank, at its drawn place below the bound, but gets no dot.
+    records = np.where(censored, typical.from_gumbel(residuals.values[:, chosen]), records)
     figure, panels = layout.panels(len(chosen))
     for column, (axes, site) in enumerate(zip(panels, chosen, strict=True)):
-        _draw_levels(axes, _column(fitted, column), records[:, column])
+        _draw_levels(axes, fitted.part(np.s_[:, [column]]), records[:, column], censored[:, column])
         style.write(axes.set_title, site_title(record, site), size=8.5)
         if record.predictor is None:
             axes.set_yscale("log")
     trend = posterior.varies_by_year(record)
+    quantity = quantity_of(record) or "minima" * record.minima
     handles = [
         Line2D([], [], color=style.BLUE, label="Posterior median"),
         Patch(color=style.BAND, label="95 % credible band"),
@@ -76,7 +95,7 @@ def return_levels(
     ]
     layout.label_panels(
         figure,
-        "Return levels" + " of minima" * record.minima + f" in {year:g}" * trend + note,
+        "Return levels" + (f" of {quantity}" if quantity else "") + f" in {year:g}" * trend + note,
         f"Return period ({'blocks' if posterior.has_short_blocks(record) else 'years'})",
         style.with_units("Return level", residuals.units),
         handles,
@@ -90,12 +109,24 @@ def quantiles(fit: Fit, *, sites: Sequence[Any] | None = None) -> Figure:
     """Each station's QQ plot of x = −log(−log G_t(y)), which is unit Gumbel if the fit is right.
 
     G_t is the fitted law of each value's own year, so trends are allowed for. The band holds 95 %
-    of each order statistic. For minima, x grows as the value falls. ``sites`` is as in
-    `return_levels`.
+    of each order statistic. For minima, x grows as the value falls.
 
-    Example::
+    Parameters
+    ----------
+    fit : Fit
+        The fit.
+    sites : list of str, optional
+        Labels or names; by default 12, the worst fitted first.
 
-        sm.plot.quantiles(fit)
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each station.
+
+    Examples
+    --------
+    >>> len(sm.plot.quantiles(fit, sites=["S0", "S3"]).axes)
+    2
     """
     record = record_of(fit)
     residuals = Residuals.of(record)
@@ -149,17 +180,13 @@ def carried_records(
     # A value outside the fitted support has no quantile: it keeps its distance in scales.
     reduced = ((observed - own.location) / own.scale)[0][:, chosen]
     exact = target.from_gumbel(np.where(np.isfinite(gumbel), gumbel, 0.0))
-    return np.where(np.isfinite(gumbel), exact, target.location + target.scale * reduced)
+    carried = np.where(np.isfinite(gumbel), exact, target.location + target.scale * reduced)
+    return np.where((kinds_of(fit.data) == DRY)[:, chosen], 0.0, carried)
 
 
-def _column(gev: GEVParameters, column: int) -> GEVParameters:
-    parts = np.broadcast_arrays(gev.location, gev.scale, gev.shape)
-    location, scale, shape = (part[:, [column]] for part in parts)
-    return GEVParameters(location, scale, shape, gev.minima)
-
-
-def _draw_levels(axes: Axes, gev: GEVParameters, record: Floats) -> None:
-    ordered = np.sort(record[np.isfinite(record)])[:: -1 if gev.minima else 1]
+def _draw_levels(axes: Axes, gev: GEVParameters, record: Floats, censored: Booleans) -> None:
+    order = np.argsort(record)[: np.isfinite(record).sum()][:: -1 if gev.minima else 1]
+    ordered = np.where(censored, np.nan, record)[order]
     positions = gumbel_order_statistics(len(ordered))[1]
     ticks = -np.log(-np.log1p(-1 / np.array(_PERIOD_TICKS)))
     gumbel = np.linspace(min(positions[0], 0.0), max(positions[-1], ticks[-1]), 50)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+import matplotlib as mpl
 import numpy as np
 import xarray as xr
 from matplotlib.colors import Colormap
@@ -10,7 +11,7 @@ from matplotlib.figure import Figure
 
 from spatialmax.errors import InputError
 from spatialmax.plot.layout import finish
-from spatialmax.plot.maps.colours import Scale, palette_for
+from spatialmax.plot.maps.colours import INFINITE, Scale, drawable, palette_for
 from spatialmax.plot.maps.locating import locate, marks_of
 from spatialmax.plot.maps.scene import Scene, colour_bar, map_figure
 from spatialmax.plot.maps.subject import Layer, Subject
@@ -34,36 +35,56 @@ def map(
 ) -> Figure:
     """Map a field, on any grid or at points, with its uncertainty beside it.
 
+    Return periods and probability ratios get classes that grow by factors, and a class of their
+    own where they are infinite.
+
     Parameters
     ----------
-    data : a summary such as `Fit.return_levels` gives (``name``, ``name_lower``, ``name_upper``,
-        ``name_sd``), or a DataArray.
-    variable : which of several fields.
-    uncertainty : "width" (upper − lower), "sd", "bounds" (lower and upper on the estimate's
-        colours) or None.
-    by : a dimension such as "period" or "sample". Each of its values, 12 at most, gets a panel,
+    data : xarray.Dataset or xarray.DataArray
+        A summary such as `Fit.return_levels` gives (``name``, ``name_lower``, ``name_upper``,
+        ``name_sd``), or any field.
+    variable : str, optional
+        Which of several fields.
+    uncertainty : {"width", "sd", "bounds", None}, default "width"
+        "width" is upper − lower, and "bounds" draws both on the estimate's colours. A return
+        period or a ratio always gets its bounds, since they differ by a factor.
+    by : str, optional
+        A dimension such as "period" or "sample". Each of its values, 12 at most, gets a panel,
         on one colour bar and without the uncertainty.
-    mask_sea : by default the sea is masked unless much of the data lies there; the map says which.
-    stations : whether to mark the stations of the fit.
-    limits : the ends of the estimate's colour bar.
+    mask_sea : bool, optional
+        By default the sea is masked unless much of the data lies there; the map says which.
+    stations : bool, default True
+        Whether to mark the stations of the fit.
+    title : str, optional
+        By default what the result says it is.
+    cmap : str or matplotlib.colors.Colormap, optional
+        By default one that suits the quantity, on which darker is more extreme.
+    limits : (float, float), optional
+        The ends of the estimate's colour bar.
 
-    Example::
+    Returns
+    -------
+    matplotlib.figure.Figure
+        To show, change or save.
 
-        levels = fit.return_levels([20, 100], at=grid, year=2024)
-        sm.plot.map(levels.sel(period=100)).savefig("map.pdf")
+    Examples
+    --------
+    >>> figure = sm.plot.map(fit.return_levels(100, at=grid, year=2020))
+    >>> figure.get_suptitle()
+    '100-year return level, 2020'
     """
     _require_limits(limits)
     subject = Subject.of(data, variable)
     where = locate(subject.dataset, subject.name)
     layers = subject.layers(where, uncertainty) if by is None else subject.slices(where, by)
+    layers = [replace(layer, values=drawable(layer.values)) for layer in layers]
     anywhere = np.fmax.reduce([layer.values for layer in layers if not layer.spread])
     if not np.isfinite(anywhere).any():
         raise InputError(f"'{subject.name}' is missing everywhere: check the selection.")
     scene = Scene.of(where, anywhere, marks_of(subject.dataset, where, "station"), mask_sea)
     scene = scene if stations else replace(scene, stations=None)
     star = marks_of(subject.dataset, where, "reference")
-    palette = palette_for(subject.name, subject.units, subject.minima) if cmap is None else cmap
-    scales = _scales(layers, scene, palette, limits)
+    scales = _scales(subject, layers, scene, cmap, limits)
 
     own_bars = len(layers) == 1 or layers[-1].spread
     figure, panels = map_figure(scene.basemap, len(layers), own_bars)
@@ -78,7 +99,10 @@ def map(
     if not own_bars:
         colour_bar(panels, drawn, scales[0], layers[0].label)
     notes = ["" if star is None else "The star marks the chosen site.", *scene.notes]
-    finish(figure, subject.title(where) if title is None else title, notes, subject.warning)
+    if any((layer.values >= INFINITE).any() for layer in layers) and subject.by_factors:
+        notes.insert(0, subject.meaning_of_infinity)
+    heading = subject.title(where) if title is None else title
+    finish(figure, heading, notes, subject.warning, subject.caution)
     return figure
 
 
@@ -95,9 +119,24 @@ def _require_limits(limits: Any) -> None:
 
 
 def _scales(
-    layers: list[Layer], scene: Scene, palette: Any, limits: tuple[float, float] | None
+    subject: Subject,
+    layers: list[Layer],
+    scene: Scene,
+    cmap: str | Colormap | None,
+    limits: tuple[float, float] | None,
 ) -> list[Scale]:
     seen = ~scene.mask.hidden
     levels = np.concatenate([layer.values[seen] for layer in layers if not layer.spread])
-    shared = Scale.of(levels, palette, limits)
+    usual = palette_for(subject.name, subject.units, subject.minima)
+    signed = subject.name.startswith("intensity_change") and (levels < 0).any()
+    if subject.by_factors:
+        if limits is not None and limits[0] <= 0:
+            raise InputError(f"The limits of a ratio or a period must be above 0, not {limits!r}.")
+        shared = Scale.of_factors(levels, cmap, limits, "ratio" in subject.name)
+    elif signed and cmap is None and limits is None:
+        palette = mpl.colormaps["BrBG" if usual.name == "YlGnBu" else "RdBu_r"]
+        reach = np.abs(levels[np.abs(levels) < INFINITE]).max(initial=0)
+        shared = Scale.about_zero(levels, palette, reach)
+    else:
+        shared = Scale.of(levels, usual if cmap is None else cmap, limits)
     return [Scale.of_spread(layer.values[seen]) if layer.spread else shared for layer in layers]

@@ -121,7 +121,10 @@ def colour_bar(beside: Axes | list[Axes], drawn: Any, scale: Scale, label: str) 
         bar = figure.colorbar(drawn, ax=beside, aspect=28, pad=0.015, shrink=shrink)
     else:
         bar = beside.figure.colorbar(drawn, cax=beside.inset_axes((1.03, 0.0, 0.035, 1.0)))
-    bar.set_ticks(list(scale.limits))
+    if scale.marks is None:
+        bar.set_ticks(list(scale.limits))
+    else:
+        bar.set_ticks(list(scale.marks), labels=list(scale.marks.values()))
     bar.minorticks_off()
     bar.ax.spines[:].set_linewidth(0.4)
     write(bar.set_label, label, 48)

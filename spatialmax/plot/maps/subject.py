@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from spatialmax.arrays import Floats
@@ -15,6 +16,7 @@ from spatialmax.sites.coordinates import as_dataset, find_horizontal
 
 _UNCERTAINTIES = ("width", "sd", "bounds", None)
 _MOST_SLICES = 12
+_FIRST_CHOICES = ("return_level", "probability_ratio", "return_period")
 _COMPANIONS = ("_lower", "_upper", "_sd", "_draws")
 
 
@@ -65,10 +67,25 @@ class Subject:
         return failure_note(self.dataset.attrs | self.dataset[self.name].attrs, "this map")
 
     @property
+    def caution(self) -> str:
+        return str(self._attribute("dependence_caution", ""))
+
+    @property
+    def by_factors(self) -> bool:
+        """Whether the values span orders of magnitude, and may be infinite."""
+        return "return_period" in self.name or self.name.startswith("probability_ratio")
+
+    @property
+    def meaning_of_infinity(self) -> str:
+        where = "the counterfactual" if "ratio" in self.name else "this"
+        return f"∞: beyond the fitted end point in {where} climate."
+
+    @property
     def label(self) -> str:
         """Of the colour bar."""
         name = ("minimum" if self.minima else "maximum") if self.name == "maxima" else self.name
-        return with_units(name.replace("_", " ").capitalize(), self.units)
+        units = "years" if self.by_factors and self.units in ("year", "yr") else self.units
+        return with_units(name.removesuffix("_percent").replace("_", " ").capitalize(), units)
 
     def title(self, where: Locations) -> str:
         array = self.dataset[self.name]
@@ -82,11 +99,17 @@ class Subject:
             words = f"{single['period']:g}-{self._period_unit} {words}"
         if self.minima and "level" in self.name and "minim" not in words.lower():
             words += " of minima"
+        if (quantity := str(self._attribute("quantity", ""))) not in words:
+            words += f" ({quantity})"
+        if "warming" in single:
+            words += f" at {single['warming']:g} °C of warming"
+        if "risk" in single and "risk" not in words:
+            words += f" at a risk of {100 * single['risk']:g} %"
         year = single.get("year", self._attribute("year"))
         timeless = "year" not in single and str(self._attribute("trend")) == "no"
         if year is not None and not timeless and str(year) not in words:
             words += f", {year}"
-        return shorten(words[:1].upper() + words[1:], 200)
+        return shorten(words[:1].upper() + words[1:], 280)
 
     def layers(self, where: Locations, uncertainty: str | None) -> list[Layer]:
         if uncertainty not in _UNCERTAINTIES:
@@ -104,14 +127,15 @@ class Subject:
         probability = self._attribute("interval_probability")
         interval = "interval" if probability is None else f"{100 * probability:g} % interval"
         bounded = "_lower" in parts and "_upper" in parts
-        if uncertainty == "bounds" and bounded:
+        if bounded and (uncertainty == "bounds" or (uncertainty and self.by_factors)):
             lower = Layer(parts["_lower"], f"Lower end of the {interval}", label)
             return [lower, *layers, Layer(parts["_upper"], f"Upper end of the {interval}", label)]
         if uncertainty is not None and "_sd" in parts and (uncertainty == "sd" or not bounded):
             label = with_units("Standard deviation", self.units)
             return [*layers, Layer(parts["_sd"], "Uncertainty: standard deviation", label, True)]
         if uncertainty is not None and bounded:
-            width, label = parts["_upper"] - parts["_lower"], with_units("Width", self.units)
+            with np.errstate(invalid="ignore"):
+                width, label = parts["_upper"] - parts["_lower"], with_units("Width", self.units)
             return [*layers, Layer(width, f"Width of the {interval}", label, True)]
         return layers
 
@@ -139,6 +163,8 @@ class Subject:
     def _slice_title(self, dim: str, value: str) -> str:
         if dim == "period":
             return f"{value}-{self._period_unit} level"
+        if dim == "warming":
+            return f"{value} °C of warming"
         return shorten(f"{dim.replace('_', ' ').capitalize()} {value}", 30)
 
     @property
@@ -172,8 +198,9 @@ def _main_field(dataset: xr.Dataset, wanted: str | None) -> str:
     if wanted is not None:
         raise InputError(f"There is no variable '{wanted}': choose one of {', '.join(fields)}.")
     summaries = [name for name in fields if f"{name}_lower" in names] or fields
-    if "return_level" in summaries:
-        return "return_level"
+    for name in _FIRST_CHOICES:
+        if name in summaries:
+            return name
     if len(summaries) != 1:
         choices = ", ".join(summaries) or "but none varies over places"
         raise InputError(f"Say with variable= which field to map ({choices}).")
