@@ -128,5 +128,7 @@ class LatentMargins:
         totals = np.where(hidden, rates + np.exp(depths), rates)
         x, slope = -np.log(totals), slope * rates / totals
         log_jacobian = inner.log_jacobian + np.nansum(np.where(hidden, x + depths, jacobian), 1)
-        slopes = (np.nan_to_num(each) for each in (slope, np.where(hidden, slope, jacobian_slope)))
+        # Missing values, dry years and bounds outside the support do not move with the margins.
+        moving = np.isfinite(gumbel)
+        slopes = np.where(moving, [slope, np.where(hidden, slope, jacobian_slope)], 0.0)
         return Completed(x, log_jacobian, rates, inner, *slopes)
