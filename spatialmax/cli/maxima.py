@@ -1,14 +1,14 @@
 """``spatialmax maxima``."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from spatialmax.cli.options import COUNT, PATH, require_output
-from spatialmax.cli.reading import reading_options
+from spatialmax.cli.reading import OPTIONS, reading_options
 from spatialmax.errors import InputError
-from spatialmax.output import replacing
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -19,6 +19,26 @@ if TYPE_CHECKING:
 @click.option("--stations", type=PATH, metavar="FILE", help="The stations' coordinates.")
 @click.option("--out", type=PATH, required=True, metavar="FILE", help="A .nc or .csv file.")
 @click.option("--minima", is_flag=True, help="Take each block's smallest value.")
+@click.option(
+    "--window",
+    metavar="LENGTH",
+    help="Take extremes of running sums or means: 1D or 5D in calendar days, 24h or 30min sliding.",
+)
+@click.option(
+    "--how",
+    type=click.Choice(["sum", "mean"]),
+    help="What a window gives.  [default: the mean of temperatures and flows, else the sum]",
+)
+@click.option(
+    "--accumulated/--not-accumulated",
+    default=None,
+    help="Whether the values are running totals.  [default: judged from the values]",
+)
+@click.option(
+    "--stamps",
+    type=click.Choice(["start", "end"]),
+    help="Which end of its interval a time marks.  [default: the end, for accumulations]",
+)
 @click.option("--season", metavar="MONTHS", help="Only these months: JJA, DJF or 12,1,2.")
 @click.option(
     "--start-month",
@@ -42,23 +62,22 @@ if TYPE_CHECKING:
 @click.option("--completeness-season", metavar="MONTHS", help="Count only these months' days.")
 @click.option("--min-years", type=COUNT, metavar="N", help="Drop sites with fewer complete years.")
 @click.option("--monthly", is_flag=True, help="Accept monthly values, such as monthly extremes.")
-@click.option("--keep-flagged", is_flag=True, help="Keep values that an archive marks as suspect.")
 @click.option("--quiet", is_flag=True, help="Show no progress bar.")
-@reading_options
+@partial(reading_options, names=[name for name in OPTIONS if name != "historic"])
 def command(
-    files: tuple[Path, ...], stations: Path | None, out: Path, keep_flagged: bool, quiet: bool,
+    files: tuple[Path, ...], stations: Path | None, out: Path, quiet: bool,
     reading: dict[str, Any], **rules: Any,
 ) -> None:  # fmt: skip
     """Make annual or seasonal maxima from daily values.
 
-    Each FILE is a table (CSV, xlsx), a NetCDF file, or a file of GHCN-Daily, NOAA, ECA&D, DWD
-    or KNMI as downloaded.
+    Each FILE is a table or workbook; NetCDF, GRIB or Zarr, also zipped; or a file of GHCN-Daily,
+    NOAA, ECA&D, DWD, KNMI, USGS or Environment Canada as downloaded.
     """
     require_output(out, (".nc", ".csv"), stations, *files)
     from spatialmax.io import block_maxima, read_daily
     from spatialmax.io.blocks.maxima import load_blocks
 
-    daily = read_daily(files, stations, keep_flagged=keep_flagged, **reading)
+    daily = read_daily(files, stations, **reading)
     if kind := daily.attrs.pop("monthly_extreme", None):
         if rules["minima"] != (kind == "minimum"):
             way_out = "leave out" if rules["minima"] else "add"
@@ -76,30 +95,38 @@ def command(
 
         write_csv(maxima_table(blocks), out)
     else:
-        with replacing(out) as scratch:
-            blocks.to_netcdf(scratch, engine="netcdf4")
+        from spatialmax.io.netcdf.writing import write_maxima
+
+        write_maxima(blocks, out)
     click.echo(_summary(blocks, str(daily.name)))
     click.echo(f"Wrote {out}")
 
 
 def _summary(blocks: "xr.Dataset", name: str) -> str:
     """What was found, so that a wrong column or unit shows at once."""
+    import numpy as np
+
     from spatialmax.sites.cleaning import listing
     from spatialmax.sites.coordinates import find_horizontal
+    from spatialmax.sites.dimensions import member_dimensions
 
     maxima = blocks["maxima"]
     present = maxima.notnull()
     years = blocks["year"].values[present.any([d for d in maxima.dims if d != "year"]).values]
-    used = present.any("year").values
+    members = member_dimensions(blocks, "maxima")
+    used = present.any(["year", *members]).values
     places = f"{used.sum():,} {'station' if 'site' in maxima.dims else 'grid cell'}"
     places += "s" * int(used.sum() != 1)
     if "site" in maxima.dims:
-        places += f" ({listing(blocks['site'].values[used], 3)})"
+        places += f" ({listing(blocks['site'].values[np.atleast_2d(used).any(axis=0)], 3)})"
+    if members:
+        places += f" in {np.prod([maxima.sizes[dim] for dim in members])} members"
     kind = "minima" if maxima.attrs.get("extreme") == "minimum" else "maxima"
     lines = [
         f"{int(present.sum()):,} {kind} of {name} ({blocks.attrs['blocks']}) at {places}, "
         f"{years[0]} to {years[-1]}, from {float(maxima.min()):g} to {float(maxima.max()):g} "
-        f"{maxima.attrs.get('units', '(no units stated: see --units)')}."
+        f"{maxima.attrs.get('units', '(no units stated: see --units)')}.",
+        f"Each is the {maxima.attrs['long_name']}.",
     ]
     if not find_horizontal(blocks).names:
         lines.append("There are no coordinates: give --stations, here or to `spatialmax fit`.")

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -14,9 +15,10 @@ from spatialmax.io.sources import Source, open_sources
 from spatialmax.io.stations import StationFile
 from spatialmax.io.tables.cells import Table
 from spatialmax.io.tables.files import TableLike, is_gis_or_frame, parse_source, read_gis_or_frame
-from spatialmax.io.tables.layouts import dated, has_times, table_records
+from spatialmax.io.tables.layouts import dated, has_times, stem_of, table_records
 from spatialmax.io.tables.quantities import NoSuchVariable
 from spatialmax.io.tables.records import Records
+from spatialmax.io.tables.wide import are_members
 from spatialmax.sites.cleaning import listing
 
 
@@ -79,9 +81,9 @@ class _Collector:
                 self.parts.append(dated(records, table, self.yearly))
             else:
                 _warn_of_tenths(table, reading)
-                self.parts.append(
-                    table_records(table, reading, yearly=self.yearly, listed=self.keys)
-                )
+                for member, own in _members(table, reading):
+                    records = table_records(own, reading, yearly=self.yearly, listed=self.keys)
+                    self.parts += _columns_as_members(replace(records, member=member), reading)
         except NoSuchVariable as error:
             self.lacking[table.source] = error
 
@@ -92,6 +94,31 @@ class _Collector:
             if all(own.find(name) is None for own in tables):
                 choices = listing(table.names, 20)
                 raise InputError(f"{table.source} has no column {name!r}: choose from {choices}.")
+
+
+def _members(table: Table, reading: Reading) -> Iterator[tuple[str | None, Table]]:
+    """The rows of each member of an ensemble, without the column that names it."""
+    column = table.roles(reading.columns).get("member")
+    cells = None if column is None else table.cells(column)
+    if cells is None or len(cells.words) > len(table) / 2:
+        yield None, table
+        return
+    rest = [j for j in range(len(table.names)) if j != column]
+    names, units = [table.names[j] for j in rest], [table.units[j] for j in rest]
+    table = replace(table, names=names, units=units, codes=table.codes[:, rest])
+    for position, member in enumerate(cells.words):
+        yield member, table.rows(cells.index == position)
+
+
+def _columns_as_members(records: Records, reading: Reading) -> list[Records]:
+    """Columns such as run1 and run2 are the members of an ensemble at one station."""
+    if reading.layout is not None or records.places is not None or not are_members(records.labels):
+        return [records]
+    one = replace(records, labels=[stem_of(records.source)], site=0 * records.site)
+    return [
+        replace(one.rows(records.site == position), member=label)
+        for position, label in enumerate(records.labels)
+    ]
 
 
 def _warn_of_tenths(table: Table, reading: Reading) -> None:

@@ -24,6 +24,7 @@ Tabular: TypeAlias = pd.DataFrame | pd.Series | xr.Dataset | xr.DataArray
 _FORMULA = r"'*(?:[\t\r\n]|\s*[=+\-@＝＋－＠])"
 _STARTS_FORMULA = re.compile(_FORMULA)
 PROTECTED = re.compile(f"^'(?={_FORMULA})")
+_STATED = ("units", "extreme", "duration", "long_name")
 _PLAIN_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
 
 
@@ -33,10 +34,20 @@ def to_dataframe(data: Tabular) -> pd.DataFrame:
     Coordinates such as ``lon`` and ``name`` become columns. Grid mappings, cell bounds and the
     station markers that ride along with a map are left out.
 
+    Parameters
+    ----------
+    data : xarray or pandas object
+        Return levels, a summary, maxima or any other labelled values.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Labels and coordinates first, then the values.
+
     Examples
     --------
     >>> levels = xr.Dataset({"level": ("site", [38.5, 40.0])}, {"site": ["007", "012"]})
-    >>> to_dataframe(levels)
+    >>> sm.io.to_dataframe(levels)
       site  level
     0  007   38.5
     1  012   40.0
@@ -60,6 +71,22 @@ def to_geodataframe(data: Tabular) -> "geopandas.GeoDataFrame":
 
     The points are longitude and latitude (EPSG:4326) where the data has them. Otherwise they
     are ``x`` and ``y``, in the data's coordinate system if it states one.
+
+    Parameters
+    ----------
+    data : xarray or pandas object
+        Return levels, a summary, maxima or any other labelled values.
+
+    Returns
+    -------
+    geopandas.GeoDataFrame
+        The table, with its points as the geometry.
+
+    Examples
+    --------
+    >>> points = sm.io.to_geodataframe(data["maxima"].max("year"))
+    >>> len(points), points.crs.to_epsg()
+    (6, 4326)
     """
     import geopandas
 
@@ -83,6 +110,19 @@ def write_csv(data: Tabular, path: str | os.PathLike[str]) -> None:
 
     Text that a spreadsheet would run as a formula (``=``, ``+``, ``-`` or ``@`` first) gets an
     apostrophe in front, which this package's readers remove again.
+
+    Parameters
+    ----------
+    data : xarray or pandas object
+        Return levels, a summary, maxima or any other labelled values.
+    path : path
+        The file to write or replace.
+
+    Examples
+    --------
+    >>> sm.io.write_csv(data["maxima"], "maxima.csv")
+    >>> sm.read_maxima("maxima.csv").sizes["site"]
+    6
     """
     table = pd.DataFrame(to_dataframe(data)).copy()
     texts = [str(name) for name in table.columns]
@@ -119,8 +159,8 @@ def maxima_table(data: xr.Dataset) -> pd.DataFrame:
         names |= {"x": "x_km", "y": "y_km"}
     table = data.to_dataframe(dim_order=["site", "year"]).dropna(subset="maxima").reset_index()
     first = [name for name in ("site", "year", "maxima", "date", "days") if name in table]
-    others = [name for name in table if name not in (*first, *names.values(), "units", "extreme")]
-    stated = {key: data["maxima"].attrs.get(key) for key in ("units", "extreme")}
+    others = [name for name in table if name not in (*first, *names.values(), *_STATED)]
+    stated = {key: data["maxima"].attrs.get(key) for key in _STATED}
     table = table[first + others].rename(columns=names)
     return table.assign(**{key: text for key, text in stated.items() if text})
 

@@ -3,14 +3,47 @@
 import codecs
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import Any, TypedDict
+
+from pyproj import CRS
 
 from spatialmax.errors import InputError
 from spatialmax.sites.cleaning import listing
 from spatialmax.sites.geodesy import parse_crs
 
-ROLES = ("station", "name", "year", "month", "day", "date", "lon", "lat", "x", "y", "elevation")
+ROLES: tuple[str, ...] = (
+    "station",
+    "name",
+    "year",
+    "month",
+    "day",
+    "date",
+    "lon",
+    "lat",
+    "x",
+    "y",
+    "elevation",
+)
+ROLES += ("hour", "member")
 _CHOICES = {"layout": ("long", "wide"), "decimal": (".", ","), "date_order": ("dmy", "mdy", "ymd")}
+
+
+class ReadingOptions(TypedDict, total=False):
+    """The keywords that every reader takes; `read_maxima` describes them."""
+
+    variable: str | None
+    units: str | None
+    layout: str | None
+    columns: Mapping[str, str] | None
+    missing: str | float | Iterable[str | float] | None
+    decimal: str | None
+    date_order: str | None
+    encoding: str | None
+    sheet: str | None
+    crs: str | int | CRS | None
+    keep_flagged: bool
+    select: Mapping[str, str | float] | None
+    historic: bool
 
 
 @dataclass(frozen=True)
@@ -28,6 +61,8 @@ class Reading:
     sheet: str | None = None
     crs: Any = None
     keep_flagged: bool = False
+    select: Mapping[str, Any] | None = None
+    historic: bool = False
 
     @classmethod
     def of(cls, **given: Any) -> "Reading":

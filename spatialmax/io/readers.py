@@ -2,8 +2,9 @@
 
 import os
 import warnings
-from collections.abc import Iterable
-from typing import Any, TypeAlias, TypeVar
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any, TypeAlias, Unpack
 
 import numpy as np
 import pandas as pd
@@ -11,20 +12,22 @@ import xarray as xr
 
 from spatialmax.errors import InputError, SpatialmaxWarning
 from spatialmax.io.collecting import collect_records
-from spatialmax.io.netcdf.reading import is_netcdf, read_netcdf, read_netcdf_maxima
-from spatialmax.io.options import Reading, option
+from spatialmax.io.grids import GridLike, with_sampled
+from spatialmax.io.netcdf.formats import holds_arrays
+from spatialmax.io.netcdf.reading import read_netcdf, read_netcdf_maxima
+from spatialmax.io.options import Reading, ReadingOptions, option
 from spatialmax.io.sources import require_file
 from spatialmax.io.stations import StationFile, open_stations
+from spatialmax.io.tables.arranging import Data, by_member, daily_array, own_places, yearly_dataset
 from spatialmax.io.tables.covariates import with_covariates
 from spatialmax.io.tables.files import TableLike
-from spatialmax.io.tables.positions import as_coordinates, require_positions
+from spatialmax.io.tables.positions import as_coordinates, covariate_units, require_positions
 from spatialmax.io.tables.quantities import settle_units
-from spatialmax.io.tables.records import Records, daily_array, own_places, yearly_dataset
+from spatialmax.io.tables.records import Records
 from spatialmax.sites import as_maxima
 from spatialmax.sites.dimensions import Members
 
 Inputs: TypeAlias = TableLike | Iterable[TableLike]
-Data = TypeVar("Data", xr.Dataset, xr.DataArray)
 _COORDINATES = ("lon", "lat", "x", "y")
 
 
@@ -32,36 +35,63 @@ def read_maxima(
     path: Inputs,
     stations: TableLike | None = None,
     *,
-    covariates: Inputs | None = None,
+    covariates: TableLike | GridLike | Iterable[TableLike | GridLike] | None = None,
     minima: bool | None = None,
     members: Members = None,
-    **options: Any,
+    **options: Unpack[ReadingOptions],
 ) -> xr.Dataset:
-    """Read annual maxima from tables (long or wide) or from a NetCDF file.
+    """Read annual maxima from tables (long or wide), archives or a file of arrays.
 
     Parameters
     ----------
-    path : a CSV, TSV, xlsx or NetCDF file, a DataFrame, or a list of tables.
-    stations : a table or GIS file with each station's coordinates and covariates.
-    covariates : a table with a row for each year, or for each station and year; or several.
-    minima : mark the values as annual minima.
-    variable : the column, archive element or NetCDF variable, if there are several.
-    units : the values' units, where the file states none. Nothing is converted.
-    layout : "long" (one column of values) or "wide" (a column for each station).
-    columns : the columns with unusual names, as in ``{"station": "Gauge", "year": "WY"}``.
-    missing : further codes for a missing value.
-    decimal, date_order, encoding : how to read 1.234, 01/02/2024, and text that is not UTF-8.
-    sheet : the sheet of a workbook.
-    crs : the coordinate system of x and y.
+    path : path, pandas.DataFrame or list of them
+        Text tables, workbooks, USGS peaks or NRFA ``.AM`` files; or one NetCDF, GRIB or Zarr file.
+    stations : path or pandas.DataFrame, optional
+        A table or GIS file with each station's coordinates and covariates.
+    covariates : path, pandas.DataFrame, xarray object or list of them, optional
+        A table with a row for each year, or for each station and year. Or a grid in any CRS, such
+        as terrain, which is sampled at the stations or averaged to the cells of gridded maxima.
+    minima : bool, optional
+        Mark the values as annual minima.
+    members : str or sequence of str, optional
+        The dimension or column that counts the members of an ensemble, if its name is unusual.
+    **options
+        What the files leave unsaid:
+
+        ``variable``
+            The column, archive element or NetCDF variable, if there are several.
+        ``units``
+            The values' units, where the file states none. Nothing is converted.
+        ``layout``
+            "long" (one column of values) or "wide" (a column for each station).
+        ``columns``
+            The columns with unusual names, as in ``{"station": "Gauge", "year": "WY"}``.
+        ``select``
+            One value of each further dimension, as in ``{"level": 850}``.
+        ``missing``
+            Further codes for a missing value.
+        ``decimal``, ``date_order``, ``encoding``
+            How to read 1.234, 01/02/2024, and text that is not UTF-8.
+        ``sheet``
+            The sheet of a workbook.
+        ``crs``
+            The coordinate system of x and y.
+        ``keep_flagged``
+            Keep the values that an archive marks as suspect.
+        ``historic``
+            Take the ungauged years around USGS's historic peaks to have had smaller floods.
 
     Returns
     -------
-    A Dataset with ``maxima(year, site)``, NaN where missing. ``lon`` and ``lat`` (or ``x`` and
-    ``y``), covariates and any ``date`` of occurrence are coordinates.
+    xarray.Dataset
+        ``maxima(year, site)``, NaN where missing. ``lon`` and ``lat`` (or ``x`` and ``y``),
+        covariates and any ``date`` of occurrence are coordinates.
 
-    >>> table = pd.DataFrame({"year": [2001, 2002], "A": [31.0, 33.5], "B": [30.2, -999]})
-    >>> read_maxima(table).maxima.sel(site="B").values
-    array([30.2,  nan])
+    Examples
+    --------
+    >>> maxima = sm.read_maxima("annual_max.csv", stations="stations.csv", units="degC")
+    >>> dict(maxima.sizes)
+    {'year': 52, 'site': 36}
     """
     reading = Reading.of(**options)
     items = _as_list(path)
@@ -74,31 +104,50 @@ def read_maxima(
         if listed is not None:
             data = as_maxima(_placed(data, [], listed))
     else:
+        if isinstance(members, str):
+            reading = replace(reading, columns={**(reading.columns or {}), "member": members})
         parts = collect_records(items, listed, reading, yearly=True)
-        data = yearly_dataset(parts)
+        data = by_member(parts, yearly_dataset)
         data = as_maxima(_placed(data, parts, listed))
         _warn_of_outliers(data["maxima"])
     if minima:
         data["maxima"].attrs["extreme"] = "minimum"
     for item in [] if covariates is None else _as_list(covariates):
-        data = with_covariates(data, item, reading)
+        is_grid = isinstance(item, xr.Dataset | xr.DataArray) or holds_arrays(item)
+        data = (with_sampled if is_grid else with_covariates)(data, item, reading)
     return data
 
 
-def read_daily(path: Inputs, stations: TableLike | None = None, **options: Any) -> xr.DataArray:
-    """Read daily values, for `block_maxima`, from tables, archive files or NetCDF.
+def read_daily(
+    path: Inputs, stations: TableLike | None = None, **options: Unpack[ReadingOptions]
+) -> xr.DataArray:
+    """Read daily or sub-daily values, for `block_maxima`.
 
-    GHCN-Daily, NOAA's CSV, ECA&D, DWD and KNMI files are recognised from their content and come
-    in physical units, without the values that the archive flags unless ``keep_flagged=True``.
-    Several files may hold different stations or different years. The other options are those
-    of `read_maxima`.
+    The files of GHCN-Daily, NOAA, ECA&D, DWD, KNMI, USGS and Environment Canada are recognised
+    from their content. They come in physical units, without the values that the archive flags.
+
+    Parameters
+    ----------
+    path : path, pandas.DataFrame or list of them
+        Tables or archive files; or NetCDF, GRIB or Zarr, also zipped. Several files may hold
+        different stations or different years.
+    stations : path or pandas.DataFrame, optional
+        A table or GIS file with each station's coordinates and covariates.
+    **options
+        Those of `read_maxima`.
 
     Returns
     -------
-    A DataArray over (time, site), or over time and a grid's own dimensions; NaN where missing.
+    xarray.DataArray
+        Over (time, site), or over time and a grid's own dimensions; NaN where missing. A large
+        file stays on the disk. Rain that was measured over several days is spread over them, and
+        the coordinate ``days_in_total`` gives their number on the last.
 
+    Examples
+    --------
+    >>> import pandas as pd
     >>> table = pd.DataFrame({"date": ["30.06.2001", "01.07.2001"], "A": [31.0, 33.5]})
-    >>> read_daily(table).sel(time="2001-07-01").values
+    >>> sm.read_daily(table).sel(time="2001-07-01").values
     array([33.5])
     """
     reading = Reading.of(**options)
@@ -109,12 +158,12 @@ def read_daily(path: Inputs, stations: TableLike | None = None, **options: Any) 
         daily = daily.assign_attrs(settle_units(netcdf[0], daily.attrs.get("units"), reading))
         return daily if listed is None else _placed(daily, [], listed)
     parts = collect_records(items, listed, reading, yearly=False)
-    daily = daily_array(parts)
+    daily = by_member(parts, daily_array).transpose("time", ...)
     daily.attrs.pop("extreme", None)
     return _placed(daily, parts, listed)
 
 
-def _as_list(inputs: Any) -> list[TableLike]:
+def _as_list(inputs: Any) -> list[Any]:
     single = isinstance(inputs, str | os.PathLike | pd.DataFrame | xr.Dataset | xr.DataArray)
     items = [inputs] if single or not isinstance(inputs, Iterable) else list(inputs)
     if not items:
@@ -123,19 +172,23 @@ def _as_list(inputs: Any) -> list[TableLike]:
 
 
 def _netcdf_files(items: list[TableLike]) -> list[str]:
-    paths = [require_file(item) for item in items if not isinstance(item, pd.DataFrame)]
-    netcdf = [path for path in paths if is_netcdf(path) or path.lower().endswith(".nc")]
+    netcdf = [
+        str(item)
+        for item in items
+        if not isinstance(item, pd.DataFrame)
+        and (holds_arrays(item) or require_file(item).lower().endswith(".nc"))
+    ]
     if netcdf and len(netcdf) < len(items):
         raise InputError(f"{netcdf[0]} is NetCDF but others are tables: give files of one kind.")
     return netcdf
 
 
-def _netcdf_options(options: dict[str, Any], listed: StationFile | None) -> dict[str, Any]:
+def _netcdf_options(options: Mapping[str, Any], listed: StationFile | None) -> dict[str, Any]:
     """Leave out the named columns that are the station file's."""
     if listed is None or not options.get("columns"):
-        return options
+        return dict(options)
     own = {role: n for role, n in options["columns"].items() if listed.table.find(n) is None}
-    return options | {"columns": own}
+    return {**options, "columns": own}
 
 
 def _placed(data: Data, parts: list[Records], listed: StationFile | None) -> Data:
@@ -162,7 +215,8 @@ def _placed(data: Data, parts: list[Records], listed: StationFile | None) -> Dat
         places = places.set_axis(described.index).assign(**dict(described.items()))
         places.attrs = plane
     require_positions(places[needed], source)
-    return data.assign_coords(as_coordinates(places) | {"site": places.index.to_numpy(str)})
+    units = covariate_units(listed.table) if listed else {}
+    return data.assign_coords(as_coordinates(places, units) | {"site": places.index.to_numpy(str)})
 
 
 def _warn_of_outliers(maxima: xr.DataArray) -> None:

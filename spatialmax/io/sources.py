@@ -13,13 +13,16 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path, PurePosixPath
+from types import ModuleType
 from typing import Any
 
 from spatialmax.errors import InputError, SpatialmaxWarning
 from spatialmax.io.options import option
 
 MAXIMUM_BYTES = 500_000_000
+OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _GZIP = b"\x1f\x8b"
 _DECOMPRESSORS: dict[bytes, Any] = {_GZIP: gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
 _MARKS = {
@@ -29,12 +32,12 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dly", ".rdb", ".am")
 _CODE_PAGES = ["cp1252", "cp1251", "cp949", "cp932", "gb18030"]
 _NOT_TABLES = {
-    b"\xd0\xcf\x11\xe0": "an old Excel (.xls) or password-protected workbook: save it as .xlsx",
     b"%PDF": "a PDF: export the table as CSV",
     b"PAR1": "a Parquet file: in Python, pass pandas.read_parquet(...) instead of the path",
-    b"GRIB": "a GRIB file: convert it to NetCDF",
+    b"GRIB": "GRIB, not a table: give it as the data",
     b"CDF\x01": "NetCDF, not a table: unpack it if need be, and give it as the data",
     b"CDF\x02": "NetCDF, not a table: unpack it if need be, and give it as the data",
     b"\x89HDF": "NetCDF, not a table: unpack it if need be, and give it as the data",
@@ -53,7 +56,7 @@ class Source:
 
     @property
     def is_workbook(self) -> bool:
-        return self.data.startswith(b"PK\x03\x04")
+        return self.data.startswith((b"PK\x03\x04", OLD_EXCEL))
 
     def lines(self, encoding: str) -> io.TextIOWrapper:
         return io.TextIOWrapper(io.BytesIO(self.data), encoding, newline=None)
@@ -120,7 +123,7 @@ class Source:
 def open_sources(path: str | os.PathLike[str]) -> Iterator[Source]:
     """The file itself, unpacked, or each table in a zip file."""
     name = require_file(path)
-    with _unpacking(name), open(name, "rb") as file:
+    with unpacking(name), open(name, "rb") as file:
         start = file.read(6)
         size = os.fstat(file.fileno()).st_size
         if start.startswith(_GZIP) and size > 18:
@@ -153,8 +156,19 @@ def require_file(path: object) -> str:
     return name
 
 
+def require_extra(module: str, extra: str, cause: str) -> ModuleType:
+    """An optional library, or the line that installs it."""
+    try:
+        return import_module(module)
+    except (ImportError, RuntimeError):  # ecCodes raises the latter without its C library
+        raise InputError(
+            f'{cause}, which needs {module}: install it with pip install "spatialmax[{extra}]".'
+        ) from None
+
+
 @contextmanager
-def _unpacking(name: str) -> Iterator[None]:
+def unpacking(name: str) -> Iterator[None]:
+    """Turn the errors of a damaged or locked file into a refusal."""
     try:
         yield
     except PermissionError:
@@ -165,9 +179,7 @@ def _unpacking(name: str) -> Iterator[None]:
 
 def _is_collection(name: str, archive: zipfile.ZipFile) -> bool:
     """Whether a zip file holds files, rather than the parts of one workbook."""
-    if "mimetype" in archive.namelist():
-        raise InputError(f"{name} is an OpenDocument file: save it as .xlsx or CSV.")
-    if "[Content_Types].xml" not in archive.namelist():
+    if not {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
         return True
     _require_size(name, sum(member.file_size for member in archive.infolist()))
     return False
@@ -177,10 +189,11 @@ def _members(name: str, archive: zipfile.ZipFile) -> Iterator[Source]:
     members = [
         member
         for member in archive.infolist()
-        if PurePosixPath(member.filename).suffix.lower() in (".csv", ".tsv", ".txt", ".dly")
+        if PurePosixPath(member.filename).suffix.lower() in _TABLE_SUFFIXES
         and not member.filename.startswith("__MACOSX")
         and not re.match(
-            r"(?i)readme|elements|sources|metadat(?!en_geo)", Path(member.filename).name
+            r"(?i)readme|idcjac.*note|elements|sources|metadat(?!en_geo)",
+            Path(member.filename).name,
         )
     ]
     if not members:

@@ -23,6 +23,7 @@ from spatialmax.io.tables.identifiers import fuller_spelling, loose_key, match_l
 from spatialmax.io.tables.names import role_of
 from spatialmax.io.tables.positions import (
     as_coordinates,
+    covariate_units,
     describe_sites,
     one_row_each,
     placing_roles,
@@ -101,7 +102,7 @@ class StationFile:
         roles = {role: j for role, j in roles.items() if j not in ids}
         places = self._places(table, roles, ids, np.arange(len(table)), labels)
         require_positions(places.set_axis(table.lines), table.source, network=False)
-        variables = as_coordinates(places)
+        variables = as_coordinates(places, covariate_units(table))
         placing = [name for name in variables if name in ("lon", "lat", "x", "y")]
         return xr.Dataset(variables, {"site": labels.astype(str) if ids else labels}).set_coords(
             placing

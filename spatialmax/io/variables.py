@@ -1,5 +1,6 @@
 """Choosing the variable of a Dataset, and what belongs with it."""
 
+import re
 from collections.abc import Mapping
 
 import xarray as xr
@@ -7,11 +8,8 @@ import xarray as xr
 from spatialmax.errors import InputError
 from spatialmax.sites.cleaning import listing
 from spatialmax.sites.coordinates import bounds_of, is_grid_mapping
+from spatialmax.sites.decoding.wrf import rain_parts
 from spatialmax.sites.times import find_time_dimension
-
-_ELEVATION_NAMES = ("elev", "alt", "altitude", "orog", "orography", "station_height", "hsurf")
-_ELEVATION_STANDARD_NAMES = ("surface_altitude", "height_above_mean_sea_level")
-_METRES = ("m", "meter", "meters", "metre", "metres")
 
 
 def series_names(dataset: xr.Dataset) -> list[str]:
@@ -23,6 +21,7 @@ def series_names(dataset: xr.Dataset) -> list[str]:
         for name, array in dataset.data_vars.items()
         if time in array.dims
         and array.dtype.kind in "fiu"
+        and name not in ("expver", "number", "XTIME")
         and name not in bounds
         and not str(name).lower().endswith(("_bnds", "_bounds"))
         and "instance_dimension" not in array.attrs
@@ -71,6 +70,10 @@ def with_companions(dataset: xr.Dataset, name: str) -> xr.DataArray:
 def with_roles(dataset: xr.Dataset, roles: Mapping[str, str]) -> xr.Dataset:
     """Name variables for the roles that the user gives them, as in {"elevation": "Band1"}."""
     for role, name in roles.items():
+        # A GeoTIFF's only band is named after its file, but GIS programs show its number.
+        bands = {v.attrs.get("unnamed_band"): key for key, v in dataset.variables.items()}
+        if re.fullmatch(r"(?i)band[ _]?1", name) and "band_1" in bands:
+            name = str(bands["band_1"])
         if name not in dataset.variables:
             names = listing(dataset.variables, 30)
             raise InputError(f"There is no variable {name!r}: choose from {names}.")
@@ -83,16 +86,14 @@ def with_roles(dataset: xr.Dataset, roles: Mapping[str, str]) -> xr.Dataset:
     return dataset
 
 
-def with_elevation(dataset: xr.Dataset) -> xr.Dataset:
-    """Offer heights in metres as ``elevation`` too, so that one formula fits stations and grid."""
-    if "elevation" in dataset.variables:
-        return dataset
-    time = find_time_dimension(dataset)
-    for name, variable in dataset.variables.items():
-        named = str(name).lower() in ("elevation", *_ELEVATION_NAMES)
-        stated = str(variable.attrs.get("standard_name")) in _ELEVATION_STANDARD_NAMES
-        in_metres = str(variable.attrs.get("units", "m")).lower() in _METRES
-        static = time not in variable.dims and name not in dataset.dims
-        if (named or stated) and in_metres and static:
-            return dataset.assign(elevation=variable)
-    return dataset
+def with_wrf_rain(dataset: xr.Dataset, variable: str | None) -> tuple[xr.Dataset, str | None]:
+    """Add up the parts of WRF's rain if that is what is asked for, and give its name."""
+    parts = rain_parts(dataset, variable)
+    if not parts:
+        return dataset, variable
+    whole = str(variable).upper() not in parts
+    name = "rain" if whole else str(variable).upper()
+    terms = [dataset.variables[key].astype(float) * weight for key, weight in parts.items()]
+    about = {"long_name": f"accumulated {name}", "units": "mm"}
+    total = sum(terms[1:], terms[0])
+    return dataset.drop_vars(parts).assign({name: (total.dims, total.data, about)}), name

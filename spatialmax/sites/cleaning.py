@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 # These describe how the source was stored, or name variables that are not carried along.
 STORAGE_ATTRIBUTES = frozenset(
     {
-        *("scale_factor", "add_offset", "missing_value", "dtype"),
+        *("scale_factor", "add_offset", "missing_value", "dtype", "unnamed_band"),
         *("valid_range", "valid_min", "valid_max", "actual_range"),
         *("coordinates", "bounds", "grid_mapping", "geometry", "climatology"),
         *("ancillary_variables", "cell_measures", "formula_terms"),

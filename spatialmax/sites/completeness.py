@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from spatialmax.errors import InputError, SpatialmaxWarning
+from spatialmax.sites.decoding.codes import taken_as_missing
 
 
 def computed(dataset: xr.Dataset, progress: bool, delay: float = 0.0) -> xr.Dataset:
@@ -41,6 +42,11 @@ def report(blocks: xr.Dataset) -> xr.Dataset:
     if kept == 0:
         raise InputError(_why_empty(blocks, total, too_short))
     notes = []
+    if "missing_code" in blocks:
+        if np.isfinite(code := float(blocks["missing_code"])):
+            notes.append(taken_as_missing(code))
+            blocks = blocks.assign_attrs(missing_code=code)
+        blocks = blocks.drop_vars("missing_code")
     if incomplete > 0:
         rule = blocks.attrs["completeness"]
         notes.append(f"Left out {incomplete:,} of {total:,} site-years with less than {rule}.")
@@ -49,9 +55,16 @@ def report(blocks: xr.Dataset) -> xr.Dataset:
             f"Left out {too_short:,} site-years at sites with fewer than "
             f"{blocks.attrs['min_years']} complete years."
         )
-    if gaps := int(blocks["peak_gap"].sum()):
+    hidden: Any = blocks.get("hidden_peak", False)
+    if hidden is not False and (count := int(hidden.sum())):
         notes.append(
-            f"{gaps:,} kept site-years (first: {_name_first(blocks['peak_gap'])}) lack most of a "
+            f"{count:,} kept site-years (first: {_name_first(hidden)}) may be too mild, as a "
+            "window with a gap, or a total over several days, could hold a greater extreme: "
+            "hidden_peak marks them."
+        )
+    if gaps := int((sparse := blocks["peak_gap"] & np.logical_not(hidden)).sum()):
+        notes.append(
+            f"{gaps:,} kept site-years (first: {_name_first(sparse)}) lack most of a "
             "month in which that site's extremes often fall, and may be too mild: "
             "completeness_season or a higher completeness leaves them out."
         )
@@ -65,10 +78,12 @@ def _why_empty(blocks: xr.Dataset, total: int, too_short: int) -> str:
         return "Every daily value is missing: check the variable and the season."
     if too_short:
         return f"No site has {blocks.attrs['min_years']} complete years: lower min_years."
+    covered = blocks.attrs.get("months_covered")
+    example = f", as in season='{covered}' (--season {covered})" if covered else ""
     return (
         f"There is no complete year, as none has {blocks.attrs['completeness']} (the best has "
-        f"{float(blocks['days'].max()):.0f} days): name the season that the data cover, or lower "
-        "completeness."
+        f"{float(blocks['days'].max()):.0f} days): name the season that the data cover{example}, "
+        "or lower completeness."
     )
 
 

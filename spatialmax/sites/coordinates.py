@@ -1,6 +1,7 @@
 """Find the horizontal coordinates of an xarray object, by CF attributes or usual names."""
 
 import re
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +10,7 @@ import xarray as xr
 from pyproj import CRS
 from pyproj.crs import is_wkt
 
-from spatialmax.errors import InputError
+from spatialmax.errors import InputError, SpatialmaxWarning
 from spatialmax.sites import geodesy
 from spatialmax.sites.cleaning import clean_attributes
 
@@ -76,6 +77,14 @@ def find_horizontal(data: xr.Dataset, within: tuple[Any, ...] | None = None) -> 
         raise InputError(
             f"{roles['rlon']} and {roles['rlat']} are rotated coordinates, but the pole is not "
             "given: keep the grid mapping variable with the data, or add lon and lat."
+        )
+    kind = data.variables[mapping].attrs.get("grid_mapping_name") if mapping else None
+    if kind and crs is None and "x" in roles and "lon" not in roles:
+        warnings.warn(
+            f"The grid mapping {mapping} ({kind}) is incomplete or not known, so x and y are taken "
+            "as a plane with no place on Earth: give crs= (--crs), or add lon and lat.",
+            SpatialmaxWarning,
+            stacklevel=2,
         )
     units = _length_units(data, roles, crs)
     return Horizontal(roles, tuple(dims), crs, mapping, units)

@@ -1,7 +1,7 @@
 """The coordinate system of a fit."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -117,30 +117,35 @@ class Frame:
         return geodesy.convert(x * scale, y * scale, crs.srs, geodesy.LONLAT)
 
     def _columns(self, places: Any) -> dict[str, Floats]:
-        from spatialmax.sites.places import Places  # Places is built on Frame
-
-        if (
-            isinstance(places, xr.Dataset)
-            and Frame._is_canonical(places)
-            and Frame.of(places) == self
-        ):
+        """From the maxima that this frame was made of, or from `Places`."""
+        if isinstance(places, xr.Dataset):
+            if Frame.of(places) != self:
+                raise ValueError("These maxima have another frame: pass Places.of(maxima, frame).")
             return {name: places.variables[name].values for name in self.names}
-        table = Places.of(places, self).table
-        return {name: table[name].to_numpy(float) for name in self.names}
-
-    @staticmethod
-    def _is_canonical(data: xr.Dataset) -> bool:
-        placing = [v for name, v in data.variables.items() if name in ("lon", "lat", "x", "y")]
-        return "maxima" in data and all(variable.dims == ("site",) for variable in placing)
+        pairs = [pair for pair in (("lon", "lat"), ("x", "y")) if set(pair) <= set(places.table)]
+        columns = {name: places.table[name].to_numpy(float) for pair in pairs for name in pair}
+        return columns if places.frame == self else self.adopt(columns, places.crs, places.units)
 
     def to_json(self) -> dict[str, Any]:
         """The frame as plain values that `json` can write."""
-        return asdict(self) | {"centre": list(self.centre)}
+        return {
+            "geographic": self.geographic,
+            "centre": list(self.centre),
+            "middle_longitude": self.middle_longitude,
+            "projection": self.projection,
+            "km_per_unit": self.km_per_unit,
+        }
 
     @classmethod
     def from_json(cls, content: Mapping[str, Any]) -> "Frame":
         """The inverse of `to_json`."""
-        return cls(**{**content, "centre": tuple(content["centre"])})
+        return cls(
+            geographic=content["geographic"],
+            centre=tuple(content["centre"]),
+            middle_longitude=content["middle_longitude"],
+            projection=content["projection"],
+            km_per_unit=content["km_per_unit"],
+        )
 
 
 def _mean_direction(lon: Floats, lat: Floats) -> tuple[float, float]:

@@ -84,6 +84,10 @@ def _crs_from_json(text: str) -> CRS | None:
         attributes["horizontal_datum_name"] = "World Geodetic System 1984"
     if not attributes.get("longitude_of_prime_meridian"):
         attributes.setdefault("prime_meridian_name", "Greenwich")
+    if attributes.get("grid_mapping_name") == "polar_stereographic":
+        # CF 1.11 gave this parameter a new name, and pyproj knows only the old one.
+        meridian = attributes.get("longitude_of_projection_origin")
+        attributes.setdefault("straight_vertical_longitude_from_pole", meridian)
     try:
         return CRS.from_cf(attributes)
     except (ProjError, KeyError, TypeError, ValueError):

@@ -14,7 +14,6 @@ from spatialmax.sites.cleaning import (
     as_text,
     clean_attributes,
     clean_variable,
-    is_missing_code,
     listing,
 )
 from spatialmax.sites.completeness import computed, is_unreported, report
@@ -25,6 +24,9 @@ from spatialmax.sites.coordinates import (
     require_on_earth,
     standard_coordinates,
 )
+from spatialmax.sites.decoding import decoded
+from spatialmax.sites.decoding.calendars import with_dates
+from spatialmax.sites.decoding.codes import is_doubtful, taken_as_missing, without_codes
 from spatialmax.sites.dimensions import (
     Members,
     is_never_site,
@@ -45,6 +47,7 @@ from spatialmax.sites.layout import (
 from spatialmax.sites.times import as_years, find_time_dimension, holds_dates
 
 MAXIMUM_VALUES = 20_000_000
+BOUND_ROLE = "censoring bound"  # the attribute `role` of a variable that holds such bounds
 _SITE_NAMES = {"site", "sites", "station", "stations", "location", "point", "points", "id"}
 _TOLERATED_DISTORTION = 0.01
 _MOST_KM = 50_000
@@ -78,13 +81,14 @@ def as_maxima(
 
     Examples
     --------
+    >>> from spatialmax.sites import as_maxima
     >>> as_maxima(np.array([[31.0, 33.5], [30.2, np.nan]])).maxima.dims
     ('year', 'site')
     >>> runs = xr.DataArray(np.arange(12.0).reshape(2, 3, 2), dims=("run", "year", "site"))
     >>> as_maxima(runs).year.values
     array([0, 0, 1, 1, 2, 2])
     """
-    dataset = without_stacking(unstack_members(_to_dataset(data), members))
+    dataset = with_dates(decoded(without_stacking(unstack_members(_to_dataset(data), members))))
     name = _main_variable(dataset)
     dataset = merge_yearly_versions(dataset, name)
     ensemble = member_dimensions(dataset, name, members)
@@ -115,14 +119,17 @@ def as_maxima(
     layout = Layout({dim: dataset.sizes[dim] for dim in dims}, {})
     if layout.is_grid:
         layout = Layout.of(dataset, found, known, dims)
-    values = _values(dataset, name, layout, time)
+    values, codes = without_codes(_values(dataset, name, layout, time), few=True)
+    if codes:
+        warnings.warn(taken_as_missing(codes[0]), SpatialmaxWarning, stacklevel=2)
     labels = _labels(dataset, layout)
+    empty_years |= any(str(v.attrs.get("role")) == BOUND_ROLE for v in dataset.variables.values())
     wanted = unmasked(dataset, layout)
     rows, cells = _occupied(values, wanted, years, labels, layout.is_grid, empty_years)
     values, years, labels = values[np.ix_(rows, cells)], years[rows], labels[cells]
     _require_plausible(values, years, labels)
 
-    used = {name, time, "maxima", "year", "site", "peak_gap", *found.names.values()}
+    used = {name, time, "maxima", "year", "site", "peak_gap", "hidden_peak", *found.names.values()}
     if not layout.is_grid:
         used.add(label_variable(dataset, dims[0]) or "site")
     coordinates = {"year": xr.Variable("year", years), "site": xr.Variable("site", labels)}
@@ -154,11 +161,7 @@ def _to_dataset(data: Any) -> xr.Dataset:
             f"Maxima cannot be taken from this {type(data).__name__}: give an xarray object, a "
             "2-D array (year, site), or the result of read_maxima."
         )
-    dataset = as_dataset(data, "maxima")
-    packing = {"_FillValue", "missing_value", "scale_factor", "add_offset"}
-    if any(packing & set(variable.attrs) for variable in dataset.variables.values()):
-        dataset = xr.decode_cf(dataset, decode_timedelta=False)
-    return dataset
+    return as_dataset(data, "maxima")
 
 
 def _main_variable(dataset: xr.Dataset) -> str:
@@ -276,7 +279,7 @@ def _occupied(
 
 
 def _require_plausible(values: Floats, years: Floats, labels: Any) -> None:
-    wrong = is_missing_code(values)
+    wrong = is_doubtful(values)
     if wrong.any():
         row, column = np.argwhere(wrong)[0]
         raise InputError(

@@ -47,6 +47,7 @@ def country_outline(name: str) -> Any:
 def in_country(lon: Floats, lat: Floats, name: str, *, margin: float = 0.0) -> Booleans:
     """Whether each point is on a country's land, or within ``margin`` degrees of it.
 
+    >>> from spatialmax.sites.outlines import in_country
     >>> in_country([127.0, 125.8], [37.5, 39.0], "South Korea").tolist()
     [True, False]
     """

@@ -17,6 +17,7 @@ def choose_subset(positions: Floats, size: int, years: Integers | None = None) -
     spread sites. No randomness is used. Given how many ``years`` each site has a value for, short
     records are passed over, since a pair tells little without years in common.
 
+    >>> from spatialmax.sites.subset import choose_subset
     >>> line = np.column_stack([np.arange(100.0), np.zeros(100), np.zeros(100)])
     >>> choose_subset(line, 4).tolist()
     [48, 49, 74, 99]

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from datetime import timedelta
 from typing import Any
 
 import cftime
@@ -42,14 +43,42 @@ def find_time_dimension(data: xr.Dataset | xr.DataArray) -> str | None:
     return None
 
 
-def mid_interval(axis: xr.Variable, bounds: xr.Variable | None) -> xr.Variable:
-    """Times that mark the end of their interval would fall into the next day: centre them."""
-    if bounds is None or bounds.shape != (axis.size, 2):
-        return axis
+def within_interval(axis: xr.Variable, bounds: xr.Variable) -> xr.Variable:
+    """Dates that fall in the day or the year that their cell bounds are for.
+
+    The end of a short interval would fall into the next day, and is centred. A block of several
+    months goes to its last day, since it is labelled by the year of its end.
+    """
     start, end = bounds.values.T
-    if not np.array_equal(end, axis.values):
-        return axis
-    return xr.Variable(axis.dims, start + (end - start) / 2, axis.attrs)
+    day = timedelta(days=1) if axis.dtype.kind == "O" else np.timedelta64(1, "D")
+    dates = axis.values
+    if (end - start > 45 * day).all():
+        dates = end - day
+    elif np.array_equal(end, dates):
+        dates = start + (end - start) / 2
+    return xr.Variable(axis.dims, dates, axis.attrs | {"stamps": "inside"})
+
+
+def block_years(dates: Any) -> Floats:
+    """The years of dates that label yearly blocks.
+
+    ``resample`` stamps a water year with its first day, where this package names it by its end.
+    """
+    parts = xr.DataArray(dates).dt
+    years, months = parts.year.values, np.unique(parts.month.values)
+    opens = len(months) == 1 and months[0] > 1 and (parts.day.values == 1).all()
+    if not opens or len(np.unique(years)) < 2 or parts.hour.values.any():
+        return years
+    month, first = int(months[0]), int(years.min())
+    late = month >= 10
+    warnings.warn(
+        f"Every block is dated the first of month {month}, and the one of {first} is labelled "
+        f"{first + late}. A block that spans New Year takes the year of its end, as in "
+        "block_maxima; for other labels, give the years as numbers.",
+        SpatialmaxWarning,
+        stacklevel=2,
+    )
+    return years + late
 
 
 def as_years(axis: xr.Variable) -> Floats:
@@ -93,7 +122,7 @@ def _years_of_dates(axis: xr.Variable) -> Floats:
     dates = xr.DataArray(axis.values).dt
     years = dates.year.values
     if len(np.unique(years)) == len(years):
-        return years
+        return years if axis.attrs.get("stamps") == "inside" else block_years(axis.values)
     decimal = dates.decimal_year.values
     step = 365.25 * np.median(np.diff(np.sort(decimal)))
     if step > 300:

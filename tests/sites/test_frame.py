@@ -7,7 +7,7 @@ from pyproj import Geod, Transformer
 from scipy.spatial.distance import pdist
 
 from spatialmax import InputError
-from spatialmax.sites import Frame, as_maxima, lonlat_of
+from spatialmax.sites import Frame, Places, as_maxima, lonlat_of
 
 LON, LAT = np.array([14.0, 15.0, 16.5]), np.array([59.0, 60.5, 59.5])
 
@@ -55,7 +55,7 @@ def test_the_axes_are_east_north_and_up():
     data = stations(lon=LON, lat=LAT)
     frame = Frame.of(data)
     lon, lat = frame.centre
-    east, north = frame.positions({"lon": [lon + 0.01, lon], "lat": [lat, lat + 0.01]})
+    east, north = frame.positions(Places.of({"lon": [lon + 0.01, lon], "lat": [lat, lat + 0.01]}))
     np.testing.assert_allclose(east / np.linalg.norm(east), [1, 0, 0], atol=1e-3)
     np.testing.assert_allclose(north / np.linalg.norm(north), [0, 1, 0], atol=1e-3)
 
@@ -86,7 +86,9 @@ def test_a_crs_gives_true_distances_even_where_its_map_stretches_them(crs, geogr
         attrs={"crs": "EPSG:3035"},
     )
     for places in {"lon": LON, "lat": LAT}, {"x": x, "y": y}, elsewhere:
-        np.testing.assert_allclose(frame.positions(places), frame.positions(data), atol=1e-5)
+        np.testing.assert_allclose(
+            frame.positions(Places.of(places, frame)), frame.positions(data), atol=1e-5
+        )
 
 
 @pytest.mark.parametrize(("units", "easting"), [("m", 500_000), ("km", 500), ("km", 500_000)])
@@ -126,6 +128,6 @@ def test_coordinates_that_cannot_be_used():
     with pytest.raises(InputError, match="CRS 'EPSG:0' is not known"):
         stations({"crs": "EPSG:0"}, **plane)
     with pytest.raises(InputError, match="placed by x and y, which these places lack"):
-        Frame.of(stations(**plane)).positions({"lon": LON, "lat": LAT})
+        Frame.of(stations(**plane)).positions(Places.of({"lon": LON, "lat": LAT}))
     with pytest.raises(InputError, match="placed by lon and lat, which these places lack"):
-        Frame.of(stations(lon=LON, lat=LAT)).positions(plane)
+        Frame.of(stations(lon=LON, lat=LAT)).positions(Places.of(plane))

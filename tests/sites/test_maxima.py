@@ -166,7 +166,7 @@ def test_a_value_that_merely_resembles_a_code_is_kept():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda d: d.fillna(-999), "Station BB has the value -999 in 2001"),
+        (lambda d: d.fillna(9999), "Station BB has the value 9999 in 2001"),
         (lambda d: d.fillna(np.inf), "Station BB has the value inf"),
         (lambda d: d * np.nan, "no maxima at all"),
         (lambda d: d.astype(str).maxima + "°", "holds text"),

@@ -60,6 +60,8 @@ def read(table: Table, reading: Reading) -> Records:
     labels, site = read_labels(table.cells(names.index("STATIONS_ID")))
     labels = [label.zfill(5) for label in labels]  # as in the station list and the file names
     attributes = _ELEMENTS[name].attributes(table.source, _ARCHIVE, reading)
+    if name == "R1":
+        attributes["stamps"] = "end"  # the rain of the hour before
     records = Records(table.source, name, attributes, labels, site, values, table.lines, dates)
     # "Historical" and "recent" files overlap, and the better checked value holds.
     if levels := [j for j in range(column) if names[j].startswith("QN")]:

@@ -57,6 +57,7 @@ def from_legend(description: str) -> Element | None:
     if not (match := re.fullmatch(pattern, description.strip())):
         return None
     units = as_units(match[3]) or {"hour": "h", "hours": "h", "uur": "h"}.get(match[3].lower())
+    units = units or (as_units(match[3].split()[0]) if match[2] else None)  # words may follow
     if units is None and not match[2]:
         return None
     return Element(match[1].lower(), units or match[3], 10 if match[2] == "0.1" else 1)

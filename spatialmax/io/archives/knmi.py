@@ -1,4 +1,4 @@
-"""Daily and hourly files of the Royal Netherlands Meteorological Institute.
+"""Daily, hourly and rain-gauge files of the Royal Netherlands Meteorological Institute.
 
 Their header gives each column's units, and may list the stations. Missing values are blank, and
 -1 stands for less than 0.05 mm of rain or 0.05 hours of sun.
@@ -29,6 +29,7 @@ _ELEMENTS = {
     "TN": Element("daily minimum temperature", "degC", 10),
     "TG": Element("daily mean temperature", "degC", 10),
     "RH": Element("precipitation", "mm", 10),
+    "RD": Element("daily precipitation", "mm", 10),
     "RHX": Element("hourly precipitation", "mm", 10),
     "FXX": Element("daily maximum gust", "m/s", 10),
     "FHX": Element("hourly mean wind speed", "m/s", 10),
@@ -44,13 +45,15 @@ def recognises(table: Table) -> bool:
 
 def read(table: Table, reading: Reading) -> Records:
     names = upper_names(table)
-    legend = re.findall(r"(?m)^[#\" ]*(\w+) *[=:] *(.*)$", table.preamble)
+    unbroken = re.sub(r"/ *\n[# ]{4,}", " / ", table.preamble)  # the English on a second line
+    legend = re.findall(r"(?m)^[#\" ]*(\w+) *[=:] *(.*)$", unbroken)
     elements = {
         name: found for name, text in legend if (found := from_legend(text.rpartition(" / ")[2]))
     } | _ELEMENTS
     # Elsewhere RH is humidity, so it is no general synonym of precipitation.
-    if find_variable(["prcp"], reading.variable or "") and "RH" in names:
-        name, column = "RH", names.index("RH")
+    rain: list[str] = [name for name in ("RH", "RD") if name in names]
+    if find_variable(["prcp"], reading.variable or "") and rain:
+        name, column = rain[0], names.index(rain[0])
     else:
         name, column = pick_column(table, elements, reading)
     values = scaled_values(table, column, elements[name], -9999, _ARCHIVE, reading)

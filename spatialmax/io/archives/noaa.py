@@ -31,6 +31,8 @@ _EXTREMES = {
 _INSTEAD = {"TMAX": "EMXT", "TMIN": "EMNT", "PRCP": "EMXP", "SNOW": "EMSN"}
 _STANDARD = {"degC": "degF", "mm": "in", "m/s": "mph"}
 _SYSTEMS = ("standard", "metric", "tenths")
+_BULK_COLUMNS = ["STATION", "DATE", "LATITUDE", "LONGITUDE", "ELEVATION", "NAME"]
+_WETTEST_DAY = 1900  # mm, a little above the world's record
 # No air on Earth was measured hotter than 57 °C, nor outside these bounds in °F.
 _HOTTEST_CELSIUS, _FAHRENHEIT_BOUND = 57, 140
 
@@ -54,29 +56,35 @@ def read(table: Table, reading: Reading) -> Records:
             f"not an extreme: give {option('variable', _INSTEAD[mean])}."
         )
     elements = ghcn.ELEMENTS if daily else _EXTREMES
-    name, column = pick_column(table, elements, reading)
+    name, _ = pick_column(table, elements, reading)
     element = _in_its_units(table, elements[name], daily, reading)
     reading = replace(reading, units=None)
-    values = scaled_values(table, column, element, ghcn.MISSING, ghcn.ARCHIVE, reading)
     labels, site = read_labels(table.cells(roles["station"]))
     labels = [label.removeprefix("GHCND:") for label in labels]
-    attributes = element.attributes(table.source, "NOAA NCEI", reading)
-    if not daily:
-        kind = "minimum" if name == "EMNT" else "maximum"
-        attributes["extreme" if dates is None else "monthly_extreme"] = kind
-    elif (flags := table.find(f"{name}_ATTRIBUTES")) is not None:
-        cells = table.cells(flags)
-        parts = np.array([[part.strip() for part in f"{w},".split(",")[:2]] for w in cells.words])
-        presumed, flagged = cells.spread(parts[:, 0] == "P"), cells.spread(parts[:, 1] != "")
-        values = ghcn.checked(table.source, values, presumed, flagged, site, dates, reading)
     places = describe_sites(table, roles, site, labels, reading)
-    return Records(
-        table.source, name, attributes, labels, site, values, table.lines, dates, year, places
-    )
+
+    def read_element(reading: Reading, name: str, element: Element) -> Records | None:
+        if (column := table.find(name)) is None:
+            return None
+        values = scaled_values(table, column, element, ghcn.MISSING, ghcn.ARCHIVE, reading)
+        attributes = element.attributes(table.source, "NOAA NCEI", reading)
+        if not daily:
+            kind = "minimum" if name == "EMNT" else "maximum"
+            attributes["extreme" if dates is None else "monthly_extreme"] = kind
+        elif (flags := table.find(f"{name}_ATTRIBUTES")) is not None:
+            cells = table.cells(flags)
+            parts = np.array([[p.strip() for p in f"{w},".split(",")[:2]] for w in cells.words])
+            presumed, flagged = cells.spread(parts[:, 0] == "P"), cells.spread(parts[:, 1] != "")
+            values = ghcn.checked(table.source, values, presumed, flagged, site, dates, reading)
+        return Records(
+            table.source, name, attributes, labels, site, values, table.lines, dates, year, places
+        )
+
+    return ghcn.with_several_days(read_element, reading, name, element)
 
 
 def _in_its_units(table: Table, element: Element, daily: bool, reading: Reading) -> Element:
-    possible = _possible_systems(table, daily, reading)
+    possible, likely = _possible_systems(table, daily, reading)
     standard = _STANDARD[element.units]
     if reading.units is not None:
         units = as_units(reading.units) or reading.units
@@ -91,7 +99,10 @@ def _in_its_units(table: Table, element: Element, daily: bool, reading: Reading)
                 f"The numbers of {table.source} are not in {reading.units}: leave out "
                 f"{option('units')}, or give {option('layout', 'long')} to take them as they stand."
             )
-        possible = possible & meant or meant
+        possible = possible & likely & meant or possible & meant or meant
+        possible = {"metric"} if len(possible) > 1 else possible  # mm are mm, for all we know
+    else:
+        possible &= likely
     if len(possible) != 1:
         raise InputError(
             f"{table.source} does not state its units, and its numbers do not show them: give "
@@ -102,12 +113,13 @@ def _in_its_units(table: Table, element: Element, daily: bool, reading: Reading)
     return Element(element.long_name, standard if possible == {"standard"} else element.units)
 
 
-def _possible_systems(table: Table, daily: bool, reading: Reading) -> set[str]:
-    """The unit systems that fit the size and the decimals of all the file's numbers."""
+def _possible_systems(table: Table, daily: bool, reading: Reading) -> tuple[set[str], set[str]]:
+    """The unit systems that the file's numbers allow, and those that its looks suggest."""
     names = upper_names(table)
     possible = set(_SYSTEMS if daily else _SYSTEMS[:2])
+    likely = set(possible)
     if "NAME" in names and names.index("NAME") < names.index("DATE"):
-        possible.discard("tenths")  # only orders have the date after the name
+        likely.discard("tenths")  # only orders have the date after the name
 
     def column_of(*wanted: str) -> tuple[np.ndarray, int]:
         columns = [names.index(name) for name in wanted if name in names]
@@ -128,8 +140,24 @@ def _possible_systems(table: Table, daily: bool, reading: Reading) -> set[str]:
     elif heat.size and np.mean(heat > _HOTTEST_CELSIUS) > 0.01:
         possible.discard("metric")
     wet = np.unique(rain[rain > 0])
-    if places == 2:
-        possible &= {"standard"}
-    elif wet.size > 10:  # a spreadsheet drops trailing zeros, so a few values prove nothing
-        possible &= {"metric"} if places else {"tenths"}
-    return possible
+    # Programs that save a table again add and drop trailing zeros, so the values count for more.
+    if (wet % 1 != 0).any():
+        possible.discard("tenths")
+        if places == 2:
+            likely &= {"standard"} if _has_hundredths(wet) or wet.max() < 20 else {"metric"}
+        elif wet.size > 10:
+            likely &= {"standard"} if _has_hundredths(wet) else {"metric"}
+    elif wet.size > 10:
+        # Gauges that are read in hundredths of an inch give 3, 5, 8, 10, 13 and so on.
+        from_inches = (np.abs(wet - 2.54 * np.round(wet / 2.54)) <= 0.51).all()
+        bulk = [name for name in names if name in _BULK_COLUMNS] == _BULK_COLUMNS
+        likely &= (
+            {"tenths"} if from_inches or bulk or wet.max() > _WETTEST_DAY else {"tenths", "metric"}
+        )
+    elif places == 2:
+        likely &= {"standard"}
+    return possible, likely
+
+
+def _has_hundredths(values: np.ndarray) -> bool:
+    return not np.allclose(values, values.round(1), 0, 1e-4)

@@ -13,6 +13,7 @@ import pandas as pd
 from spatialmax.arrays import Floats, Integers
 from spatialmax.errors import InputError
 
+DAY = 86400
 _INITIALS = "JFMAMJJASOND"
 Season = str | Sequence[int]
 
@@ -93,6 +94,8 @@ class Steps:
     calendar: str
     spacing: str  # "sub-daily", "daily", "monthly", "yearly" or "sparse"
     seconds: int  # from one step to the next, as a rule
+    elapsed: Floats  # seconds since the midnight before the first step
+    moved_back: bool = False  # from the end of each interval to its start
 
     @classmethod
     def of(cls, index: Any) -> "Steps":
@@ -115,9 +118,39 @@ class Steps:
         else:
             _, which, counts = np.unique(dates, return_inverse=True, return_counts=True)
             usual = round(1 / np.median(gaps)) if spacing == "sub-daily" else 1
+            # Three readings a day, or a download of the afternoons, make whole days too.
+            if len(counts) > 10:
+                usual = min(usual, int(np.quantile(counts, 0.9)))
             days = 1 / np.maximum(counts[which], usual)
-        seconds = max(1, round(86400 * np.median(gaps))) if spacing == "sub-daily" else 86400
-        return cls(year, month, days, dates, calendar, spacing, seconds)
+        seconds = max(1, round(DAY * np.median(gaps))) if spacing == "sub-daily" else DAY
+        if seconds > 290:  # times in single precision, or with leap seconds, are a little off
+            seconds = 60 * round(seconds / 60)
+        clock = 3600 * index[0].hour + 60 * index[0].minute + index[0].second
+        elapsed = np.round(clock + DAY * np.append(0, np.cumsum(gaps)))
+        return cls(year, month, days, dates, calendar, spacing, seconds, elapsed)
+
+    def ticks(self) -> Integers:
+        """Each step's position on an axis without gaps that starts at a midnight."""
+        slack = min(self.seconds / 10, 30)
+        return ((self.elapsed + slack) // self.seconds).astype(np.int64)
+
+    @property
+    def are_regular(self) -> bool:
+        """Whether every step has a tick of its own. Daily values may be read at any hour."""
+        off = (self.elapsed - self.elapsed[0]) / self.seconds
+        even = self.spacing == "daily" or np.abs(off - off.round()).max() < 0.1
+        return bool(even and (np.diff(self.ticks()) > 0).all())
+
+    def months_covered(self) -> str | None:
+        """The months that have values on most days, as a season, unless all or none have."""
+        days = np.bincount(self.month, self.days, 13)
+        months = np.flatnonzero(days > max(days.max() / 2, 15)).tolist()
+        if not 0 < len(months) < 12:
+            return None
+        months = season_months(months)
+        initials = "".join(_INITIALS[month - 1] for month in months)
+        named = len(months) > 2 and initials in 2 * _INITIALS
+        return initials if named else ",".join(map(str, months))
 
 
 def _spacing(gaps: Floats, months: Integers) -> str:

@@ -1,9 +1,10 @@
 """Reducing a block of days a piece at a time, so that memory does not grow with its length.
 
-Each piece gives one record a site. Records merge in time order, in a loop or in a dask tree, and
-every value is read once.
+Each piece gives one record a site. Records merge in time order, in a loop or in a dask tree. For a
+window, a piece also holds the steps before its own that the window reaches back to.
 """
 
+from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
 from typing import Any
@@ -13,34 +14,75 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from spatialmax.arrays import Floats, Integers
+from spatialmax.io.blocks.accumulations import Running, increments
 from spatialmax.io.blocks.seasons import Steps
+from spatialmax.io.blocks.windows import Window
+from spatialmax.sites.decoding.codes import without_codes
 
 Records = NDArray[np.void]
 
 PIECE_VALUES = 2**23
-_STEP = np.dtype([("step", "i4"), ("month", "i1"), ("days", "f8")])
-_EXTREMES = [("peak", "f8"), ("opposite", "f8"), ("step", "i4")]
+_STRIP_VALUES = 2**17  # what a window works on at a time, to stay in the processor's cache
+_STEP = np.dtype(
+    [
+        *(("step", "i4"), ("month", "i1"), ("days", "f8"), ("own", "?")),
+        *(("tick", "i8"), ("closes", "?"), ("restart", "i1")),
+    ]
+)
+_EXTREMES = [
+    ("peak", "f8"),
+    ("step", "i4"),
+    *((n, "f8") for n in ("low", "high", "hidden", "code")),
+]
 _PARTIAL = np.dtype([*_EXTREMES, ("covered", "f4", (12,))])
 SUMMARY = np.dtype([*_EXTREMES, ("days", "f4"), ("counted", "f4"), ("gaps", "i2")])
 
 
+@dataclass(frozen=True)
+class Rule:
+    """Which extreme is taken, and of what."""
+
+    sign: int  # -1 for minima
+    never_negative: bool = False
+    window: Window | None = None
+    running: Running | None = None
+
+    @property
+    def reach(self) -> int:
+        """How many steps before it a result depends on."""
+        return 0 if self.window is None else self.window.length - 1 + (self.running is not None)
+
+    def schedule(self, steps: Steps) -> Records:
+        """What a piece needs to know about each step."""
+        when = np.zeros(len(steps.month), _STEP)
+        when["step"], when["month"], when["days"] = np.arange(len(when)), steps.month, steps.days
+        if self.window is not None:
+            when["tick"] = steps.ticks()
+            when["closes"] = np.append(np.diff(self.window.groups(when["tick"])) != 0, True)
+        if self.running is not None:
+            when["restart"] = self.running.restarts(steps, when["tick"])
+        return when
+
+
 def summarise(
-    series: xr.Variable, chosen: Integers, steps: Steps, lengths: Floats, judged: list[int],
-    minima: bool,
+    series: xr.Variable, chosen: Integers, schedule: Records, lengths: Floats, judged: list[int],
+    rule: Rule,
 ) -> Any:  # fmt: skip
     """`SUMMARY` records of the ``chosen`` steps, over (1, the other dimensions).
 
-    ``peak`` is the extreme, ``step`` its first occurrence and ``opposite`` the other extreme.
-    ``days`` have a value, ``counted`` of them in the ``judged`` months. Bit m of ``gaps`` is set if
-    month m + 1 has values for under half of its days, which ``lengths`` gives.
+    ``peak`` is the extreme and ``step`` its first occurrence. ``hidden`` is the extreme of the
+    windows with a gap. ``low`` and ``high`` span the values, and ``code`` is a missing code among
+    them. ``days`` have a value, ``counted`` of them in the ``judged`` months. Bit m of ``gaps`` is
+    set if month m + 1 has values for under half of its days, which ``lengths`` gives.
     """
-    when = np.empty(len(chosen), _STEP)
-    when["step"], when["month"], when["days"] = chosen, steps.month[chosen], steps.days[chosen]
-    sign = -1 if minima else 1
-    finish = partial(_finish, lengths=lengths, judged=judged, sign=sign)
+    runs = np.split(chosen, np.flatnonzero(np.diff(chosen) > 1) + 1)
+    needed = [np.arange(max(run[0] - rule.reach, 0), run[-1] + 1) for run in runs]
+    when = schedule[np.unique(np.concatenate(needed))]
+    when["own"] = np.isin(when["step"], chosen)
+    finish = partial(_finish, lengths=lengths, judged=judged, sign=rule.sign)
     if series.chunks is None:
-        return finish(_in_a_loop(series, when, sign))
-    merged = _in_a_tree(_take(series, chosen), when, sign)
+        return finish(_in_a_loop(series, when, rule))
+    merged = _in_a_tree(_take(series, when["step"]), when, rule)
     return merged.map_blocks(finish, meta=np.empty((0,) * series.ndim, SUMMARY))
 
 
@@ -50,45 +92,109 @@ def _take(series: xr.Variable, chosen: Integers) -> Any:
     return np.moveaxis(series.isel(time=run).data, series.get_axis_num("time"), 0)
 
 
-def _in_a_loop(series: xr.Variable, when: Records, sign: int) -> Records:
-    length = max(1, PIECE_VALUES * series.sizes["time"] // series.size)
+def _reaching_back(when: Records, start: int, stop: int, reach: int) -> Records:
+    part = when[max(start - reach, 0) : stop].copy()
+    part["own"][: min(start, reach)] = False
+    return part
+
+
+def _in_a_loop(series: xr.Variable, when: Records, rule: Rule) -> Records:
+    length = max(1, rule.reach, PIECE_VALUES * series.sizes["time"] // series.size)
     so_far: list[Records] = []
     for start in range(0, len(when), length):
-        part = when[start : start + length]
-        piece = _piece(_take(series, part["step"]), part, sign)
+        part = _reaching_back(when, start, start + length, rule.reach)
+        piece = _piece(_take(series, part["step"]), part, rule)
         so_far = [_merge(np.concatenate([*so_far, piece]))]
     return so_far[0]
 
 
-def _in_a_tree(values: Any, when: Records, sign: int) -> Any:
+def _in_a_tree(values: Any, when: Records, rule: Rule) -> Any:
     import dask.array as da
 
+    if rule.reach:
+        values, when = _overlapped(values, when, rule.reach)
     meta = np.empty((0,) * values.ndim, _PARTIAL)
     times = da.from_array(when, values.chunks[:1])[(slice(None), *[None] * (values.ndim - 1))]
     chunks = ((1,) * len(values.chunks[0]), *values.chunks[1:])
-    pieces = da.map_blocks(_piece, values, times, sign=sign, chunks=chunks, meta=meta)
+    pieces = da.map_blocks(_piece, values, times, rule=rule, chunks=chunks, meta=meta)
     return da.reduction(
         pieces, _merge, _merge, axis=0, keepdims=True, dtype=_PARTIAL, split_every=4, meta=meta
     )
 
 
-def _piece(values: Floats, when: Records, sign: int) -> Records:
+def _overlapped(values: Any, when: Records, reach: int) -> tuple[Any, Records]:
+    """Chunks that each start with the last ``reach`` steps of the one before."""
+    from dask.array.overlap import overlap
+
+    edges = [0]
+    for edge in np.cumsum(values.chunks[0]).tolist():
+        if edge - edges[-1] >= reach and len(when) - edge >= reach:
+            edges.append(edge)
+    edges.append(len(when))
+    sizes = tuple(np.diff(edges).tolist())
+    if sizes != values.chunks[0]:
+        # Longer chunks are made narrower, so that they take no more memory.
+        limit = max(np.prod(values.chunksize), PIECE_VALUES) * values.dtype.itemsize
+        values = values.rechunk((sizes, *["auto"] * (values.ndim - 1)), block_size_limit=limit)
+    if len(sizes) > 1:
+        values = overlap(values, {0: (reach, 0)}, "none", allow_rechunk=False)
+    return values, np.concatenate([_reaching_back(when, *ends, reach) for ends in pairwise(edges)])
+
+
+def _piece(values: Floats, when: Records, rule: Rule) -> Records:
     when = when.ravel()
-    signed = np.multiply(values, sign, dtype=np.result_type(values.dtype, np.float32))
-    present = ~np.isnan(signed)
-    records = np.zeros((1, *values.shape[1:]), _PARTIAL)
-    if not len(when):  # dask allows empty chunks
-        records["peak"], records["opposite"] = -np.inf, np.nan
-        return records
-    records["opposite"] = np.fmin.reduce(signed, axis=0)
-    signed[~present] = -np.inf
-    records["peak"] = signed.max(axis=0)
-    records["step"] = when["step"][(signed == signed.max(axis=0)).argmax(axis=0)]
-    changes = np.flatnonzero((np.diff(when["month"]) != 0) | (np.diff(when["days"]) != 0)) + 1
+    records = np.zeros(int(np.prod(values.shape[1:])), _PARTIAL)
+    records["peak"] = records["hidden"] = -np.inf
+    records["low"] = records["high"] = records["code"] = np.nan
+    shaped = records.reshape(1, *values.shape[1:])
+    if not when["own"].any() or not values.size:  # dask allows empty chunks
+        return shaped
+    values = values.reshape(len(when), -1).astype(np.result_type(values, np.float32), copy=False)
+    values, codes = without_codes(values, never_negative=rule.never_negative)
+    records["code"] = min(codes, default=np.nan)
+    records["low"], records["high"] = np.fmin.reduce(values), np.fmax.reduce(values)
+    present = ~np.isnan(values)
+    weights = when["days"] * when["own"]
+    changes = np.flatnonzero((np.diff(when["month"]) != 0) | (np.diff(weights) != 0)) + 1
     for start, stop in pairwise([0, *changes, len(when)]):
-        days = present[start:stop].sum(axis=0, dtype=np.int32) * when["days"][start]
-        records["covered"][..., when["month"][start] - 1] += days
-    return records
+        days = present[start:stop].sum(axis=0, dtype=np.int32) * weights[start]
+        records["covered"][:, when["month"][start] - 1] += days
+    if rule.window is None:
+        _note_peak(records, np.where(present, rule.sign * values, -np.inf), when["step"])
+    elif (when["own"] & when["closes"]).any():
+        width = max(1, _STRIP_VALUES // len(when))
+        for start in range(0, len(records), width):
+            strip = slice(start, start + width)
+            _note_windows(records[strip], values[:, strip].astype(float), when, rule, rule.window)
+    return shaped
+
+
+def _note_peak(records: Records, signed: Floats, steps: Integers) -> None:
+    records["peak"] = peak = signed.max(axis=0)
+    records["step"] = steps[(signed == peak).argmax(axis=0)]
+
+
+def _note_windows(
+    records: Records, values: Floats, when: Records, rule: Rule, window: Window
+) -> None:
+    if rule.running is not None:
+        values = increments(values, when["tick"], when["restart"])
+    sums, counts = window.totals(values, when["tick"])
+    ends = when[np.append(np.diff(window.groups(when["tick"])) != 0, True)]
+    wanted = ends["own"] & ends["closes"]
+    sums, counts = sums[wanted], counts[wanted]
+    if rule.running is not None:
+        sums = np.maximum(sums, 0)
+    sums *= rule.sign * window.factor
+    whole = counts == window.length
+    _note_peak(records, np.where(whole, sums, -np.inf), ends["step"][wanted])
+    if whole.all():
+        return
+    # A sum with a gap is at least what it holds; a mean is judged by the steps that it has.
+    usable = counts > 0
+    if window.how == "mean" or rule.sign < 0:
+        sums, usable = sums * window.length / np.maximum(counts, 1), 2 * counts > window.length
+    records["hidden"] = np.where(usable & ~whole, sums, -np.inf).max(axis=0)
 
 
 def _merge(pieces: Records, **_: Any) -> Records:
@@ -96,7 +202,8 @@ def _merge(pieces: Records, **_: Any) -> Records:
     if len(pieces) <= 1:
         return pieces
     merged = np.take_along_axis(pieces, pieces["peak"].argmax(axis=0, keepdims=True), axis=0)
-    merged["opposite"] = np.fmin.reduce(pieces["opposite"], axis=0)
+    for name, join in (("low", np.fmin), ("high", np.fmax), ("hidden", np.fmax), ("code", np.fmin)):
+        merged[name] = join.reduce(pieces[name], axis=0)
     merged["covered"] = pieces["covered"].sum(axis=0)
     return merged
 
@@ -104,8 +211,10 @@ def _merge(pieces: Records, **_: Any) -> Records:
 def _finish(merged: Records, lengths: Floats, judged: list[int], sign: int) -> Records:
     covered = merged["covered"].astype(float).round(3)  # 24 times 1/24 is a whole day
     summary = np.empty(merged.shape, SUMMARY)
-    summary["peak"] = np.where(np.isnan(merged["opposite"]), np.nan, sign * merged["peak"])
-    summary["opposite"], summary["step"] = sign * merged["opposite"], merged["step"]
+    for name in ("step", "low", "high", "code"):
+        summary[name] = merged[name]
+    for name in ("peak", "hidden"):
+        summary[name] = np.where(merged[name] == -np.inf, np.nan, sign * merged[name])
     summary["days"] = covered.sum(axis=-1)
     summary["counted"] = covered[..., np.subtract(judged, 1)].sum(axis=-1)
     summary["gaps"] = (covered < lengths / 2) @ (1 << np.arange(12))

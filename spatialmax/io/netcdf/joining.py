@@ -85,7 +85,10 @@ def _one_after_another(arrays: dict[str, xr.DataArray]) -> xr.DataArray:
     first = arrays[paths[0]]
     parts = [arrays[path].variable.transpose(*first.dims) for path in paths]
     require_lazy_or_small(parts)
-    coordinates = {**first.drop_vars("time").coords, "time": dates.values}
+    coordinates = {
+        **first.drop_vars("time").coords,
+        "time": ("time", dates.values, first["time"].attrs),
+    }
     values = xr.Variable.concat(parts, "time").data
     return xr.DataArray(values, coordinates, first.dims, first.name, first.attrs)
 

@@ -8,10 +8,11 @@ import xarray as xr
 
 from spatialmax.arrays import Integers
 from spatialmax.errors import InputError
-from spatialmax.io.netcdf.decoding import require_room, within_valid_range
-from spatialmax.io.netcdf.times import decode_time, is_encoded_time
+from spatialmax.io.netcdf.decoding import require_room
 from spatialmax.io.variables import choose_variable
 from spatialmax.sites.cleaning import as_text
+from spatialmax.sites.decoding.calendars import decode_time, is_encoded_time
+from spatialmax.sites.decoding.packing import within_valid_range
 from spatialmax.sites.layout import label_variable
 
 

@@ -1,9 +1,10 @@
-"""Stations and grids from CF NetCDF files."""
+"""Stations and grids from CF NetCDF files, and from other files of arrays."""
 
 import os
 import re
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,32 +13,32 @@ import xarray as xr
 
 from spatialmax.errors import InputError, SpatialmaxWarning
 from spatialmax.io.blocks.seasons import Steps
+from spatialmax.io.forecasts import is_split, on_one_time_axis
 from spatialmax.io.netcdf.decoding import (
     LAZY_BYTES,
     in_chunks,
-    is_netcdf,
     naming,
     opened,
     require_lazy_or_small,
-    valid_range,
-    within_valid_range,
 )
+from spatialmax.io.netcdf.formats import FilePath, Part, is_netcdf, parts_of
 from spatialmax.io.netcdf.joining import join
 from spatialmax.io.netcdf.ragged import orthogonal, scattered
-from spatialmax.io.netcdf.times import is_encoded_time, occurrence_dates, with_dates
 from spatialmax.io.options import Reading
-from spatialmax.io.variables import choose_variable, with_companions, with_elevation
+from spatialmax.io.variables import choose_variable, series_names, with_companions, with_wrf_rain
 from spatialmax.sites import as_maxima
-from spatialmax.sites.cleaning import as_text, clean_variable
+from spatialmax.sites.cleaning import as_text, clean_variable, listing
 from spatialmax.sites.coordinates import find_horizontal, is_grid_mapping, standard_coordinates
+from spatialmax.sites.decoding import with_elevation
+from spatialmax.sites.decoding.calendars import is_encoded_time, occurrence_dates, with_dates
+from spatialmax.sites.decoding.packing import valid_range, within_valid_range
+from spatialmax.sites.decoding.wrf import rain_parts
 from spatialmax.sites.dimensions import Members, is_never_site, member_dimensions
 from spatialmax.sites.layout import label_variable, require_distinct_labels
 from spatialmax.sites.maxima import require_size
 from spatialmax.sites.times import find_time_dimension, holds_dates
 
 __all__ = ["is_netcdf", "read_netcdf", "read_netcdf_maxima"]
-
-FilePath = str | os.PathLike[str]
 
 
 def read_netcdf(
@@ -54,33 +55,75 @@ def read_netcdf(
     if not files:
         raise InputError("The list of files is empty: check the pattern that made it.")
     reading = Reading.of(variable=variable, **options)
-    arrays = {str(path): _read_series(path, reading) for path in files}
+    parts = [part for path in files for part in _parts_with(path, reading)]
+    arrays = {part.name: _read_series(part, reading) for part in parts}
     total = sum(array.nbytes for array in arrays.values())
     for path, array in arrays.items():
         with naming(path):
             arrays[path] = array.compute() if total <= LAZY_BYTES else in_chunks(array)
-    return join(arrays) if len(arrays) > 1 else arrays[str(files[0])]
+    series = join(arrays) if len(arrays) > 1 else arrays[parts[0].name]
+    series.encoding["source"] = parts[0].name
+    return series
 
 
-def _read_series(path: FilePath, reading: Reading) -> xr.DataArray:
-    with opened(path, reading) as file:
-        dataset, name = _select(file, reading.variable)
+def _parts_with(path: FilePath, reading: Reading) -> list[Part]:
+    """The datasets of a file that hold the variable. Copernicus zips one for each kind."""
+    parts = parts_of(path)
+    if len(parts) == 1:
+        return parts
+    held = []
+    for part in parts:
+        with opened(part, replace(reading, columns=None, select=None)) as dataset:
+            held.append(series_names(with_dates(_with_time_axis(dataset))))
+    # Stand-ins let the usual rule choose among the variables of all the parts.
+    every = xr.Dataset({name: ("time", [0.0]) for names in held for name in names})
+    with naming(str(path)):
+        name = choose_variable(every, reading.variable)
+        chosen = [part for part, names in zip(parts, held, strict=True) if name in names]
+        if len({part.name for part in chosen}) < len(chosen):
+            raise InputError(f"It has {name} on several kinds of level or step: split it first.")
+    return chosen
+
+
+def _at_hand(variable: xr.Variable) -> xr.Variable:
+    """In memory or in chunks, as arithmetic needs it."""
+    variable = variable.compute() if variable.nbytes <= LAZY_BYTES else in_chunks(variable)
+    require_lazy_or_small([variable])
+    return variable
+
+
+def _without_padding(array: xr.DataArray) -> xr.DataArray:
+    """Forecasts overhang the period asked for with empty steps, which the next file fills."""
+    time = str(find_time_dimension(array))
+    others = [dim for dim in array.dims if dim != time]
+    head, tail = (array.isel({time: s}).notnull().any(others).values for s in np.s_[:24, :-25:-1])
+    return array.isel({time: slice(head.argmax(), array.sizes[time] - tail.argmax())})
+
+
+def _read_series(part: Part, reading: Reading) -> xr.DataArray:
+    with opened(part, reading) as file:
+        rain = {key: _at_hand(file.variables[key]) for key in rain_parts(file, reading.variable)}
+        dataset, name = _select(*with_wrf_rain(file.assign(rain), reading.variable))
         main = dataset.variables[name]
         # Reading is put off where it can be: whether to be lazy depends on all the files.
-        if valid_range(main) is not None:
-            main = main.compute() if main.nbytes <= LAZY_BYTES else in_chunks(main)
-            require_lazy_or_small([main])
-            dataset[name] = within_valid_range(main, name)
-        array = with_companions(dataset, name)
+        if (split := is_split(dataset[name])) or valid_range(main) is not None:
+            dataset[name] = within_valid_range(_at_hand(main), name)
+        array = on_one_time_axis(with_companions(dataset, name))
+        array = _without_padding(array) if split else array
         array = array.assign_coords({key: c.variable.compute() for key, c in array.coords.items()})
-        return _as_stations(array, Path(path).stem)
+        return _as_stations(array, Path(part.name).stem)
 
 
 def read_netcdf_maxima(
     path: FilePath, variable: str | None = None, members: Members = None, **options: Any
 ) -> xr.Dataset:
     """A file of yearly extremes as canonical maxima; its other variables become covariates."""
-    with opened(path, Reading.of(**options)) as file:
+    reading = Reading.of(variable=variable, **options)
+    part, *others = _parts_with(path, reading)
+    if others:
+        names = listing(Path(own.name).name for own in (part, *others))
+        raise InputError(f"{path} holds several files ({names}): unpack and join them first.")
+    with opened(part, reading) as file:
         dataset, name = _select(file, variable)
         _require_yearly(dataset, name)
         require_size(name, dataset[name].size)
@@ -96,9 +139,20 @@ def read_netcdf_maxima(
 
 
 def _select(dataset: xr.Dataset, variable: str | None) -> tuple[xr.Dataset, str]:
-    dataset = with_dates(orthogonal(dataset, variable))
+    dataset = with_dates(_with_time_axis(orthogonal(dataset, variable)))
     name = choose_variable(dataset, variable)
     return with_elevation(scattered(_with_names(dataset), name)), name
+
+
+def _with_time_axis(dataset: xr.Dataset) -> xr.Dataset:
+    """A file of one step may have its time as a mere scalar."""
+    if "time" not in dataset.coords or dataset["time"].ndim or find_time_dimension(dataset):
+        return dataset
+    fields = {key: a.variable for key, a in dataset.items() if a.ndim and a.dtype.kind in "fiu"}
+    time = dataset.variables["time"]
+    series = {key: field.set_dims(("time", *field.dims)) for key, field in fields.items()}
+    axis = ("time", time.values[None], time.attrs)
+    return dataset.drop_vars(["time", *series]).assign(series).assign_coords(time=axis)
 
 
 def _with_names(dataset: xr.Dataset) -> xr.Dataset:
@@ -126,7 +180,9 @@ def _one_station(dataset: xr.Dataset, name: str, label: str) -> xr.Dataset:
     series = {
         key: v.set_dims((*v.dims, "site"))
         for key, v in dataset.variables.items()
-        if key in (name, "date", "days", "peak_gap") and v.dims and key not in dataset.dims
+        if key in (name, "date", "days", "peak_gap", "hidden_peak")
+        and v.dims
+        and key not in dataset.dims
     }
     dataset = dataset.drop_vars([*scalars, *series]).assign_coords(scalars).assign(series)
     return dataset if label_variable(dataset, "site") else dataset.assign_coords(site=[label])

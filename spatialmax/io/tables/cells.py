@@ -25,6 +25,7 @@ MAXIMUM_CELLS = 50_000_000
 HEADER_ROWS = 200
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00\x1a\ufeff\u200b]")
 _STARTS_NUMBER = re.compile(r"\s*[+\-−]?[.,]?\d")
+_FORMAT = re.compile(r"(?i)\d+[sdn]")  # a column's width and type, in the second row of RDB
 Row = tuple[int, Sequence[str]]  # a line number and its cells
 
 
@@ -103,6 +104,13 @@ class Table:
         for month, day in (("mm", "dd"), ("mo", "dy")):
             if "year" in roles and "month" not in roles and {month, day} <= set(names):
                 roles |= {"month": names.index(month), "day": names.index(day)}
+        after = roles.get("year", len(names)) + 1
+        if "month" not in roles and names[after : after + 1] in (["mm"], ["mo"]):
+            repeats = len(self.cells(roles["year"]).words) < len(self)
+            if repeats and all(
+                w.isdecimal() and 1 <= int(w) <= 12 for w in self.cells(after).words
+            ):
+                roles["month"] = after
         return roles
 
     def lacks(self, what: str, role: str) -> InputError:
@@ -138,6 +146,8 @@ def find_header(rows: Sequence[Row], reading: Reading) -> tuple[tuple[Any, ...],
             fit and bool(roles),
             bool(roles),
             timed and len(texts) > 1,
+            # A sentence above blank-separated columns may speak of months or years too.
+            timed and any(widths[i] == widths[position] for i in below[1:]),
             len(roles),
             fit,
             timed,
@@ -166,7 +176,7 @@ def build_table(
             if _width(cells) > width:
                 raise _too_long(source, line, _width(cells), names)
             if len(cells) < width:
-                short.append(line)
+                short.append((line, len(cells)))
             codes.extend(map(code, cells[:width]))
             codes.extend([0] * (width - len(cells)))
         else:
@@ -178,11 +188,12 @@ def build_table(
     grid = merged.astype(np.int32)[np.array(codes, np.int32)].reshape(-1, width)
     units = [split_units(name)[1] for name in names]
     table = Table(source, names, units, words, grid, np.array(lines, int), delimiter, preamble)
-    table = _with_units_row(_without_surplus(_without_notes(table)))
+    table = _with_units_row(_without_side_notes(_without_surplus(_without_notes(table))))
     if not len(table):
         raise InputError(f"{source} has column names but no rows: export it again.")
-    if delimiter and (short := np.intersect1d(short, table.lines).tolist()):
-        _report_short(table, short)
+    cut_off = [line for line, length in short if length < len(table.names)]
+    if delimiter and (cut_off := np.intersect1d(cut_off, table.lines).tolist()):
+        _report_short(table, cut_off)
     return table
 
 
@@ -250,6 +261,11 @@ def _without_notes(table: Table) -> Table:
     same = first.spread(np.array([w.lstrip("# ") == table.names[0] for w in first.words], bool))
     for row in np.flatnonzero(same & keep):
         keep[row] = table.words[table.codes[row, 1:-1]].tolist() != table.names[1:]
+    formats = first.spread(np.array([bool(_FORMAT.fullmatch(w)) for w in first.words], bool))
+    for row in np.flatnonzero(formats & keep):
+        keep[row] = not all(
+            _FORMAT.fullmatch(word) for word in table.words[table.codes[row]] if word
+        )
     if (marked := comment & keep).any() and not comment[keep].all():
         warnings.warn(
             f"{table.place(int(marked.argmax()))} starts with # but is read as data: delete such "
@@ -275,6 +291,20 @@ def _without_surplus(table: Table) -> Table:
     if counts_rows(table, 0) and len(table) > 1:
         return replace(table, codes=table.codes[:, 1:])
     raise _too_long(table.source, table.lines[surplus][0], len(table.names) + 1, table.names)
+
+
+def _without_side_notes(table: Table) -> Table:
+    """Drop the remarks that stand to the right of a table, beyond an empty column."""
+    if "" not in table.names[2:]:
+        return table
+    edge = table.names.index("", 2)
+    beyond = table.cells(*range(edge, len(table.names))).words
+    if table.codes[:, edge].any() or any(map(_STARTS_NUMBER.match, beyond)):
+        return table
+    if any(role_of(name) for name in table.names[edge:]) or not table.names[-1].endswith(":"):
+        return table
+    own = slice(edge)
+    return replace(table, names=table.names[own], units=table.units[own], codes=table.codes[:, own])
 
 
 def _too_long(source: str, line: int, width: int, names: list[str]) -> InputError:

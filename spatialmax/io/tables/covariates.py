@@ -18,7 +18,7 @@ from spatialmax.io.tables.files import (
     read_gis_or_frame,
 )
 from spatialmax.io.tables.identifiers import match_labels
-from spatialmax.io.tables.positions import read_covariates
+from spatialmax.io.tables.positions import covariate_units, read_covariates
 from spatialmax.io.tables.row_times import row_times, settle_time_roles
 from spatialmax.sites.cleaning import listing
 
@@ -34,20 +34,28 @@ def with_covariates(data: xr.Dataset, item: TableLike, reading: Reading) -> xr.D
     keys = [years_of(date) if year is None else year]
     # Blocks shorter than a year take the value of the year that they start in.
     wanted = [np.floor(data["year"].values)]
-    dims = ["year"]
+    dims, years = ["year"], keys[0]
+    used = list(timing.values())
+    if "member" in roles and "member" in data.coords:
+        cells = table.cells(roles["member"])
+        labels, own = np.unique(data["member"].values, return_inverse=True)
+        member = match_labels(labels.tolist(), cells.words, table.source)[own]
+        width = len(cells.words) + 1  # so that a member with no rows, -1, matches none
+        keys, wanted = [width * years + cells.index], [width * wanted[0] + member]
+        used.append(roles["member"])
     if "station" in roles:
         cells = table.cells(roles["station"])
         keys.append(cells.index)
         wanted.append(match_labels(data["site"].values.tolist(), cells.words, table.source))
         dims.append("site")
+        used.append(roles["station"])
     index = pd.MultiIndex.from_arrays(keys)
     if index.has_duplicates:
         row = int(index.duplicated().argmax())
-        raise InputError(f"{table.place(row)} repeats the year {keys[0][row]:g}: keep one row.")
+        raise InputError(f"{table.place(row)} repeats the year {years[row]:g}: keep one row.")
     rows = index.get_indexer(pd.MultiIndex.from_product(wanted)).reshape([len(w) for w in wanted])
     _require_rows(data, xr.DataArray(rows, dims=dims), table.source)
 
-    used = [*timing.values(), *([roles["station"]] if "station" in roles else [])]
     needed, inverse = np.unique(rows.clip(0), return_inverse=True)
     columns = read_covariates(table.rows(needed), used, reading)
     if not columns:
@@ -59,7 +67,9 @@ def with_covariates(data: xr.Dataset, item: TableLike, reading: Reading) -> xr.D
             )
         text = values.dtype.kind == "O"
         spread = np.where(rows < 0, "" if text else np.nan, values[inverse.reshape(rows.shape)])
-        data = data.assign_coords({name: (dims, spread.astype(str if text else float))})
+        units = None if text else covariate_units(table).get(name)
+        about = {"units": units} if units else {}
+        data = data.assign_coords({name: (dims, spread.astype(str if text else float), about)})
     return data
 
 

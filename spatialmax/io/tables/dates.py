@@ -92,6 +92,11 @@ def years_of(dates: Any) -> Integers:
     return dates.astype("M8[Y]").astype(np.int64) + 1970
 
 
+def water_years(dates: Any, start_month: int = 10) -> Integers:
+    """The year in which each date's block ends, if blocks start in that month."""
+    return years_of(dates.astype("M8[M]") + np.timedelta64((13 - start_month) % 12, "M"))
+
+
 def is_date(word: str) -> bool:
     """Whether a text has the form of a date with separators."""
     return not word.isdigit() and _date_parts(ascii_form(word)) is not None

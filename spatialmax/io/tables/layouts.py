@@ -1,7 +1,6 @@
 """From a long or a wide table to records."""
 
 import re
-import warnings
 from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
@@ -9,17 +8,26 @@ from typing import Any
 
 import numpy as np
 
-from spatialmax.errors import InputError, SpatialmaxWarning
+from spatialmax.errors import InputError
+from spatialmax.io.durations import find_duration
 from spatialmax.io.options import Reading, option
 from spatialmax.io.tables import names
 from spatialmax.io.tables.cells import Cells, Table, counts_rows
 from spatialmax.io.tables.dates import as_year, compose_dates, is_date, read_dates, read_years
 from spatialmax.io.tables.identifiers import loose_key, read_labels
-from spatialmax.io.tables.numbers import holds_numbers, read_values
-from spatialmax.io.tables.positions import describe_sites, placing_roles, read_covariates
+from spatialmax.io.tables.numbers import holds_numbers, read_numbers, read_values
+from spatialmax.io.tables.positions import (
+    covariate_units,
+    describe_sites,
+    placing_roles,
+    read_covariates,
+)
+from spatialmax.io.tables.preamble import with_preamble
 from spatialmax.io.tables.quantities import NoSuchVariable, describe, pick_variable
 from spatialmax.io.tables.records import Records
 from spatialmax.io.tables.row_times import read_part, row_times, settle_time_roles
+from spatialmax.io.tables.totals import some, with_totals
+from spatialmax.io.tables.wide import is_counter, station_columns
 from spatialmax.sites.cleaning import listing
 
 _COUNTERS = ("", "id", "no", "nr", "index", "row", "fid", "objectid", "unnamed0")
@@ -37,6 +45,8 @@ def table_records(
     """The values of a table; ``listed`` are the loose keys of a station file's ids."""
     table = _without_counter(table, reading)
     roles = settle_time_roles(table, table.roles(reading.columns))
+    if "element" not in roles and (column := _durations_down(table, roles)) is not None:
+        roles["element"] = column
     if "element" in roles and len(table.cells(roles["element"]).words) > 1:
         cells = table.cells(roles["element"])
         element = pick_variable(table.source, cells.words, reading)
@@ -54,7 +64,25 @@ def table_records(
         records = _long(table, roles, reading, yearly)
     if not spread and not {"station", "name"} & set(roles):
         _require_one_row_a_time(records, table)
+    records = with_preamble(records, table, reading)
+    spans = [j for j, name in enumerate(table.names) if names.is_span(name)]
+    if spans and not yearly and records.date is not None and len(records.value) == len(table):
+        days = read_numbers(table.cells(spans[0]), reading)
+        records = dated(records, table)
+        days = days[np.searchsorted(table.lines, records.lines)]
+        return with_totals(records, some(records, days > 1), days)
     return dated(records, table, yearly)
+
+
+def _durations_down(table: Table, roles: dict[str, int]) -> int | None:
+    """A column "duration", if it has one value, or each year stands once for each of its values."""
+    found = [j for j, n in enumerate(table.names) if names.plain(n).startswith("duration")]
+    keys = [j for role, j in roles.items() if role in ("station", "name", "year")]
+    if not found or "year" not in roles:
+        return None
+    if len(words := table.cells(found[0]).words) == 1:
+        return found[0] if find_duration(words[0]) else None
+    return found[0] if len(np.unique(table.codes[:, keys], axis=0)) < len(table) else None
 
 
 def dated(records: Records, table: Table, yearly: bool = False) -> Records:
@@ -69,12 +97,7 @@ def dated(records: Records, table: Table, yearly: bool = False) -> Records:
         raise InputError(f"{place} has a value but no real date: correct or remove that row.")
     if undated.all():
         raise InputError(f"{table.source} has no dates and no values: export it again.")
-    arrays = ("site", "value", "lines", "date", "year", "trust")
-    kept: dict[str, Any] = {
-        name: array[~undated] for name in arrays if (array := getattr(records, name)) is not None
-    }
-    covariates = {name: column[~undated] for name, column in records.covariates.items()}
-    return replace(records, covariates=covariates, **kept)
+    return records.rows(~undated)
 
 
 def _require_one_row_a_time(records: Records, table: Table) -> None:
@@ -164,6 +187,7 @@ def _times_across(
         year,
         describe_sites(table, roles, site, labels, reading),
         {name: np.repeat(values, count) for name, values in others.items()},
+        covariate_units=covariate_units(table),
     )
 
 
@@ -188,29 +212,7 @@ def _stations_across(
     table: Table, roles: dict[str, int], reading: Reading, yearly: bool, listed: Collection[str]
 ) -> Records:
     timing = {role: roles[role] for role in names.TIME_ROLES if role in roles}
-    columns, skipped = [], []
-    for column, name in enumerate(table.names):
-        if column in timing.values():
-            continue
-        cells = table.cells(column)
-        if not name:
-            if cells.words != [""]:
-                raise InputError(f"{table.source}: column {column + 1} has no name: give it one.")
-        elif loose_key(name) in listed or not (
-            names.is_summary(name)
-            or (len(name) > 1 and names.is_bookkeeping(name))
-            or not holds_numbers(cells, reading)
-        ):
-            columns.append(column)
-        else:
-            skipped.append(name)
-    if not columns:
-        raise InputError(f"{table.source} has no column of numbers beside its times: add one.")
-    if skipped:
-        message = (
-            f"Left out {listing(skipped)} of {table.source}: not a station's column of numbers."
-        )
-        warnings.warn(message, SpatialmaxWarning, stacklevel=2)
+    columns = station_columns(table, timing.values(), reading, listed)
     heads = [names.split_units(table.names[j])[0] for j in columns]
     labels, site = read_labels(Cells(table, columns, heads, np.arange(len(heads))))
     if len(labels) < len(heads):
@@ -261,6 +263,7 @@ def _long(table: Table, roles: dict[str, int], reading: Reading, yearly: bool) -
         year,
         describe_sites(table, roles, site, labels, reading),
         read_covariates(table, kept, reading) if yearly else {},
+        covariate_units=covariate_units(table),
     )
 
 
@@ -276,6 +279,7 @@ def _value_column(table: Table, roles: dict[str, int], reading: Reading) -> int:
         if len(free) > 1:
             columns = {j: table.cells(j) for j in free}
             free = [j for j, c in columns.items() if c.words != [""] and holds_numbers(c, reading)]
+            free = [j for j in free if not is_counter(table, j)] or free
     elif "element" in roles and "value" in roles and table.find(reading.variable) is None:
         pick_variable(table.source, table.cells(roles["element"]).words, reading)
         return roles["value"]
@@ -284,6 +288,9 @@ def _value_column(table: Table, roles: dict[str, int], reading: Reading) -> int:
             f"{table.source} has no column of values among {listing(table.names, 10)}: name it "
             f"with {option('variable')}."
         )
+    elif reading.variable is not None:
+        flagless = [j for j in free if not names.is_bookkeeping(table.names[j])]
+        free = free if table.find(reading.variable) is not None else flagless or free
     hint = (
         "" if "station" in roles else f", or give {option('layout', 'wide')} if they are stations"
     )
@@ -314,5 +321,9 @@ def _stations_down(
             if repeats and len(spots) > len(table) / 2:
                 raise table.lacks("station", "station")
             return [" ".join(spot) for spot in table.words[spots]], site.ravel(), roles
-    stem = re.sub(r"(?i)(\.(csv|tsv|txt|dat|xlsx|xlsm|gz|bz2|xz))+$", "", Path(table.source).name)
-    return [stem], np.zeros(len(table), np.int32), roles
+    return [stem_of(table.source)], np.zeros(len(table), np.int32), roles
+
+
+def stem_of(source: str) -> str:
+    """A file's name, as that of its only station."""
+    return re.sub(r"(?i)(\.(csv|tsv|txt|dat|xls[xm]?|ods|gz|bz2|xz))+$", "", Path(source).name)

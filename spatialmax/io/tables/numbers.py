@@ -2,13 +2,15 @@
 
 import re
 import unicodedata
+import warnings
 
 import numpy as np
 
 from spatialmax.arrays import Floats
-from spatialmax.errors import InputError
+from spatialmax.errors import InputError, SpatialmaxWarning
 from spatialmax.io.options import Reading, option
 from spatialmax.io.tables.cells import Cells
+from spatialmax.sites.decoding.codes import taken_as_missing, without_codes
 
 MISSING_WORDS = frozenset(
     {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", "missing", "m"}
@@ -45,8 +47,13 @@ def is_missing(word: str, reading: Reading) -> bool:
     return word.lower() in MISSING_WORDS or word in (reading.missing or ())
 
 
+def _unmarked(word: str) -> str:
+    """Without the sign of a footnote, as in 12.5* for an estimate."""
+    return ascii_form(word[:-1] if word[-1:] in "*#†" and word[-2:-1].isdecimal() else word)
+
+
 def is_number(word: str) -> bool:
-    word = ascii_form(word)
+    word = _unmarked(word)
     return any(form.fullmatch(word) for form in _FORMS.values())
 
 
@@ -71,11 +78,19 @@ def read_numbers(cells: Cells, reading: Reading) -> Floats:
 
 
 def read_values(cells: Cells, reading: Reading) -> Floats:
-    """As `read_numbers`, refusing what may be a missing code unless the user named the codes."""
+    """As `read_numbers`, looking for further missing codes unless the user named the codes.
+
+    One that no measurement could be is taken as missing, and one that could be is refused.
+    """
     values = read_numbers(cells, reading)
-    if reading.missing is None and (code := _doubtful_code(values)) is not None:
+    while reading.missing is None and (code := _doubtful_code(values)) is not None:
+        word = cells.index[np.argmax(values == code)]
+        if code in without_codes(values, few=True)[1] and not -50 < code < 1e19:
+            warnings.warn(f"{cells.place(word)}: {taken_as_missing(code)}", SpatialmaxWarning, 2)
+            values[values == code] = np.nan
+            continue
         raise cells.refuse(
-            cells.index[np.argmax(values == code)],
+            word,
             f"looks like a missing code: give {option('missing', f'{code:g}')} if it is one, or "
             f"{option('missing', 'NA')} if it is a value",
         )
@@ -130,7 +145,7 @@ def _parse(cells: Cells, reading: Reading) -> Floats:
     values = np.full(len(cells.words), np.nan)
     marks, ambiguous, whole = set(), [], False
     for position, original in enumerate(cells.words):
-        word = ascii_form(original)
+        word = _unmarked(original)
         if is_missing(original, reading):
             continue
         if _INTEGER.fullmatch(word):
@@ -148,7 +163,7 @@ def _parse(cells: Cells, reading: Reading) -> Floats:
     if ambiguous:
         mark = _settle_mark(cells, ambiguous, marks, whole, reading)
         for position in ambiguous:
-            values[position] = float(ascii_form(cells.words[position]).translate(_PLAIN[mark]))
+            values[position] = float(_unmarked(cells.words[position]).translate(_PLAIN[mark]))
     if np.isinf(values).any():
         raise cells.refuse(int(np.isinf(values).argmax()), "is too large for a number: correct it")
     return values
@@ -162,7 +177,7 @@ def _settle_mark(
     if reading.decimal:
         return reading.decimal
     if not marks:
-        used = {ascii_form(cells.words[position])[-4] for position in ambiguous}
+        used = {_unmarked(cells.words[position])[-4] for position in ambiguous}
         elsewhere, delimiter = cells.table.decimal_marks, cells.table.delimiter
         if used == elsewhere and len(used) == 1:
             return used.pop()

@@ -89,12 +89,23 @@ def one_row_each(
     return groups.last().reindex(range(len(labels))).set_axis(labels)
 
 
+def _covariate_name(header: str) -> str:
+    return re.sub(r"\W+", "_", re.sub(r"\s*[(\[].*[)\]]$", "", header)).strip("_")
+
+
+def covariate_units(table: Table) -> dict[str, str]:
+    """The units that the header gives the columns of `read_covariates`."""
+    names = map(_covariate_name, table.names)
+    pairs = zip(names, table.units, strict=True)
+    return {name: units for name, units in pairs if units and name.lower() not in _RESERVED}
+
+
 def read_covariates(table: Table, used: Collection[int], reading: Reading) -> dict[str, Any]:
     """The other columns, row by row, as numbers or text under names that a formula can use."""
     found: dict[str, Any] = {}
     reading = reading.for_covariates()
     for column, header in enumerate(table.names):
-        name = re.sub(r"\W+", "_", re.sub(r"\s*[(\[].*[)\]]$", "", header)).strip("_")
+        name = _covariate_name(header)
         if column in used or not name or name.lower() in _RESERVED:
             continue
         if name in found:
@@ -112,9 +123,10 @@ def read_covariates(table: Table, used: Collection[int], reading: Reading) -> di
     return found
 
 
-def as_coordinates(places: pd.DataFrame) -> dict[str, xr.Variable]:
+def as_coordinates(places: pd.DataFrame, units: dict[str, str]) -> dict[str, xr.Variable]:
     """The columns as variables over ``site``."""
-    attributes = CF_ATTRIBUTES | {"elevation": {"units": "m"}}
+    attributes = {name: {"units": own} for name, own in units.items()}
+    attributes |= CF_ATTRIBUTES | {"elevation": {"units": "m"}}
     result = {}
     for name in map(str, places.columns):
         column, about = places[name], dict(attributes.get(name, {}))

@@ -51,6 +51,13 @@ def settle_time_roles(table: Table, roles: dict[str, int]) -> dict[str, int]:
         roles["date"] = roles.pop("year")
     if (clock := table.find("time")) is not None and clock not in roles.values():
         roles.setdefault("hour", clock)
+    # Whatever its name, a column of clock times right after the dates belongs to them.
+    after = roles.get("date", len(table.names)) + 1
+    if "hour" not in roles and after < len(table.names) and after not in roles.values():
+        own = words(after)
+        stamped = any(":" in word for word in words(roles["date"]))
+        if own and not stamped and all(clock_seconds(word) is not None for word in own):
+            roles["hour"] = after
     return roles
 
 

@@ -295,8 +295,8 @@ def test_too_large_a_grid_is_refused_before_any_reading():
         as_maxima(daily)
 
 
-@pytest.mark.parametrize("code", [-9999, -99.9, 999.9, 9.96921e36, np.inf])
-def test_a_missing_code_among_the_days_is_refused(code):
+@pytest.mark.parametrize("code", [999.9, 9999.9 * 25.4, np.inf])
+def test_a_lone_high_code_among_the_days_is_refused(code):
     daily = 200 * series("2000-01-01", "2001-12-31")
     daily[400, 1] = code
     with pytest.raises(InputError, match="cannot be a measurement"):

@@ -153,12 +153,12 @@ def test_values_outside_the_valid_range_are_missing_and_counted(limits, tmp_path
         np.testing.assert_allclose(read_netcdf(path), [[np.nan, 100], [150, np.nan]])
 
 
-def test_an_undeclared_code_is_refused_until_it_is_named(tmp_path):
+def test_an_undeclared_code_is_reported_until_it_is_named(tmp_path):
     stored = np.arange(730, dtype="i2").reshape(365, 2)
     stored[5] = -9999
     path = pair(tmp_path / "in.nc", stored, {"scale_factor": 0.1})
-    with pytest.raises(InputError, match=r"-999.9, which cannot be a measurement.*--missing"):
-        block_maxima(read_netcdf(path))
+    with pytest.warns(SpatialmaxWarning, match="-999.9 .* a code for no data"):
+        assert (block_maxima(read_netcdf(path)).days == 364).all()
     for code in "-999.9", -9999:
         assert (block_maxima(read_netcdf(path, missing=[code, "NA"])).days == 364).all()
 

@@ -43,7 +43,15 @@ def test_an_ambiguous_mark_needs_the_option(tmp_path, cell, separator):
     assert column(tmp_path, [cell, "980"], separator, decimal=other) == [1234, 980]
 
 
-@pytest.mark.parametrize("code", [-99, -99.9, 99.9, 999, 999.9, 9999, -9, 1e20, 9.96921e36])
+@pytest.mark.parametrize("code", [-99, -99.9, 1e20, 9.96921e36])
+def test_a_code_that_no_value_could_be_is_taken_as_missing(tmp_path, code):
+    cells = [31.5, 33, 30.5, 34, 32, code]
+    with pytest.warns(sm.SpatialmaxWarning) as caught:
+        assert column(tmp_path, cells) == cells[:-1]
+    assert "line 7" in str(caught[0].message) and "code for no data" in str(caught[0].message)
+
+
+@pytest.mark.parametrize("code", [99.9, 999, 999.9, 9999, -9])
 def test_a_missing_code_posing_as_a_value_is_caught(tmp_path, code):
     cells = [31.5, 33, 30.5, 34, 32, code]
     with pytest.raises(sm.InputError, match=r"line 7.*looks like a missing code.*--missing"):

@@ -235,8 +235,10 @@ def test_a_month_of_occurrence_makes_no_date(tmp_path):
 def test_a_missing_code_in_a_covariate_is_not_taken_for_a_value(tmp_path):
     path = write(tmp_path, LONG)
     years = pd.DataFrame({"year": [2001, 2002, 2003], "enso": [0.5, -99.99, -1], "co2": 370})
+    with pytest.warns(sm.SpatialmaxWarning, match="'enso'.*code for no data"):
+        assert np.isnan(sm.read_maxima(path, covariates=years).enso[1])
     with pytest.warns(sm.SpatialmaxWarning, match="Left out a column.*'enso'.*missing code"):
-        assert "enso" not in sm.read_maxima(path, covariates=years).coords
+        assert "enso" not in sm.read_maxima(path, covariates=years.replace(-99.99, 99.9)).coords
     enso = sm.read_maxima(path, covariates=years, missing=-99.99).enso
     np.testing.assert_array_equal(enso, [0.5, np.nan, -1])
 

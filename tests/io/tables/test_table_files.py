@@ -12,8 +12,8 @@ import pytest
 
 import spatialmax as sm
 from spatialmax.io import sources
+from spatialmax.io.tables import arranging
 from spatialmax.io.tables import cells as tables
-from spatialmax.io.tables import records
 from tests.io.samples import LONG, STATIONS, STRICT, assert_placed, assert_sample, write
 
 pytestmark = STRICT
@@ -224,6 +224,6 @@ def test_sizes_past_the_limits_are_refused_before_parsing(tmp_path, monkeypatch)
         for item in (write(tmp_path, LONG), workbook(tmp_path, Data=ROWS)):
             with pytest.raises(sm.InputError, match="limit of 10 cells"):
                 sm.read_maxima(item)
-    monkeypatch.setattr(records, "MAXIMUM_DAILY_VALUES", 3)
+    monkeypatch.setattr(arranging, "MAXIMUM_DAILY_VALUES", 3)
     with pytest.raises(sm.InputError, match="2 dates at 2 stations are past the limit"):
         sm.read_daily(write(tmp_path, "station,date,value\nA,2001-01-01,1\nB,2001-01-02,2\n"))

@@ -15,6 +15,7 @@ _DURATION = re.compile(rf"(?i)(?<![\d.])(?P<count>\d+(?:\.\d+)?)[ _-]?(?:{_UNIT}
 def find_duration(text: str, whole: bool = False) -> tuple[float, str] | None:
     """The seconds and the unit of a duration within a text such as "Rx5day", or ``whole`` text.
 
+    >>> from spatialmax.io.durations import find_duration
     >>> find_duration("rain_24h")
     (86400.0, 'hour')
     """
@@ -28,6 +29,7 @@ def find_duration(text: str, whole: bool = False) -> tuple[float, str] | None:
 def spell_duration(seconds: float, unit: str | None = None) -> str:
     """A duration in words, in this unit or else the largest that fits.
 
+    >>> from spatialmax.io.durations import spell_duration
     >>> spell_duration(86400), spell_duration(86400, "hour")
     ('1 day', '24 hours')
     """
@@ -37,5 +39,5 @@ def spell_duration(seconds: float, unit: str | None = None) -> str:
 
 
 def as_adjective(duration: str) -> str:
-    """ "5 days" as "5-day"."""
+    """Turn "5 days" into "5-day"."""
     return duration.replace(" ", "-").removesuffix("s")

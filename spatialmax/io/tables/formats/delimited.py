@@ -16,6 +16,9 @@ from spatialmax.io.tables.cells import (
     find_header,
     require_cells,
 )
+from spatialmax.io.tables.formats.headerless import names_for
+from spatialmax.io.tables.names import as_units
+from spatialmax.io.tables.numbers import MISSING_WORDS, is_number
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
 
@@ -24,15 +27,26 @@ def read_delimited(source: Source, encoding: str, reading: Reading) -> Table:
     """The table in a text file, below any title or comments."""
     sample = list(islice(source.lines(encoding), HEADER_ROWS))
     stated = re.fullmatch(r'"?sep=(.)"?\s*', sample[0]) if sample else None
-    candidates = []
+    candidates, samples = [], {}
     for delimiter in [stated[1]] if stated else _DELIMITERS:
         if any(delimiter in line for line in sample):
-            rows = _sample_rows(sample, delimiter)
+            rows = samples[delimiter] = _sample_rows(sample, delimiter)
             score, position = find_header(rows, reading)
             if score:
                 # Blanks split every sentence, so they count only where nothing else serves.
                 rank = (*score[:2], delimiter != " ", *score[2:])
                 candidates.append((rank, len(rows[position][1]), delimiter, rows[position][0]))
+    if not any(rank[1] and rank[3] for rank, *_ in candidates):  # no row names a year or a date
+        for delimiter, rows in samples.items():
+            rows = [row for row in rows if not row[1][0].lstrip().startswith(("#", "sep="))]
+            if names := names_for(source.name, rows):
+                require_cells(
+                    source.name, source.data.count(delimiter.encode()) * (delimiter != " ")
+                )
+                first = rows[0][0]
+                below = islice(source.lines(encoding), first - 1, None)
+                body = _rows(source.name, below, delimiter, first)
+                return build_table(source.name, (0, names), body, delimiter)
     if not candidates:
         raise InputError(
             f"{source.name} has no table in its first {HEADER_ROWS} lines: give columns separated "
@@ -44,7 +58,24 @@ def read_delimited(source: Source, encoding: str, reading: Reading) -> Table:
     lines = source.lines(encoding)
     preamble = "".join(islice(lines, line - 1))
     rows_below = _rows(source.name, lines, delimiter, line)
-    return build_table(source.name, next(rows_below), rows_below, delimiter, preamble)
+    header = next(rows_below)
+    if delimiter == " ":
+        rows_below = _without_remarks(rows_below, len(header[1]))
+    return build_table(source.name, header, rows_below, delimiter, preamble)
+
+
+def _without_remarks(rows: Iterator[Row], width: int) -> Iterator[Row]:
+    """Blank-separated rows without words such as "Provisional" after their numbers."""
+    for position, (line, cells) in enumerate(rows):
+        if len(cells) != width and cells:
+            numeric = [is_number(cell) or cell.lower() in MISSING_WORDS for cell in cells]
+            if len(cells) > width and all(numeric[:width]) and not any(numeric[width:]):
+                cells = cells[:width]
+            elif len(cells) < width and not any(numeric):
+                if position or not any(map(as_units, cells)):
+                    continue
+                cells = [*[""] * (width - len(cells)), *cells]  # the times have no units
+        yield line, cells
 
 
 def _sample_rows(sample: list[str], delimiter: str) -> list[Row]:

@@ -1,7 +1,8 @@
-"""Decoding the times of a NetCDF file, in every CF calendar."""
+"""Decoding times, in every CF calendar."""
 
 import re
 import warnings
+from contextlib import suppress
 from typing import Any
 
 import cftime
@@ -11,7 +12,9 @@ import xarray as xr
 from spatialmax.errors import InputError
 from spatialmax.sites.cleaning import as_text
 from spatialmax.sites.coordinates import bounds_of
-from spatialmax.sites.times import find_time_dimension, mid_interval
+from spatialmax.sites.times import find_time_dimension, holds_dates, within_interval
+
+_KEPT_ATTRIBUTES = ("standard_name", "time_shift", "stamps")
 
 
 def is_encoded_time(variable: xr.Variable) -> bool:
@@ -23,6 +26,8 @@ def decode_time(variable: xr.Variable) -> xr.Variable:
     """Numbers as dates, also for "months since", "years since" and CDO's "day as %Y%m%d.%f"."""
     units = str(variable.attrs["units"])
     calendar = str(variable.attrs.get("calendar", "standard")).lower()
+    if calendar in ("utc", "tai"):  # they differ from it by leap seconds, half a minute in all
+        calendar = "standard"
     try:
         if match := re.match(r"\s*(month|year)s? since (\d+)(?:-(\d+))?", units, re.IGNORECASE):
             steps = variable.values * (12 if match[1].lower() == "year" else 1)
@@ -59,24 +64,35 @@ def _dates(like: xr.Variable, year: Any, month: Any, day: Any, calendar: str) ->
 
 
 def with_dates(dataset: xr.Dataset) -> xr.Dataset:
-    """The dataset with its time axis decoded; an axis of plain years stays as it is."""
+    """The dataset with an axis of dates, each inside its cell bounds; plain years stay."""
     time = find_time_dimension(dataset)
-    encoded = [
+    candidates = [
         str(name)
-        for name, variable in dataset.variables.items()
-        if variable.ndim == 1 and is_encoded_time(variable) and time in (None, *variable.dims)
+        for name, v in dataset.variables.items()
+        if v.ndim == 1 and time in (None, *v.dims) and (is_encoded_time(v) or holds_dates(v))
     ]
-    if not encoded or (time in dataset.coords and time not in encoded and "time" not in encoded):
+    if not candidates or (time in dataset.coords and not {time, "time"} & set(candidates)):
         return dataset
-    name = next((name for name in (time, "time") if name in encoded), encoded[0])
+    name = next((name for name in (time, "time") if name in candidates), candidates[0])
     axis = dataset.variables[name].to_base_variable()
-    if axis.size == 0 or axis.isnull().any():
+    bounds, encoded = dataset.variables.get(bounds_of(axis)), is_encoded_time(axis)
+    if not encoded and bounds is None and (name == time or name == "date"):
+        return dataset
+    if encoded and (axis.size == 0 or axis.isnull().any()):
         raise InputError(f"Some or all values of {name} are missing: give each step its time.")
-    dates = decode_time(mid_interval(axis, dataset.variables.get(bounds_of(axis))))
+    dates = decode_time(axis) if encoded else axis.copy(deep=False)
+    dates.attrs = {key: axis.attrs[key] for key in _KEPT_ATTRIBUTES if key in axis.attrs}
+    dates.encoding = {}
+    if bounds is not None and bounds.shape == (axis.size, 2) and not bounds.isnull().any():
+        with suppress(InputError):
+            if encoded and bounds.dtype.kind in "fiu":
+                bounds = decode_time(xr.Variable(bounds.dims, bounds.values, axis.attrs))
+            if bounds.dtype.kind == dates.dtype.kind:
+                dates = within_interval(dates, bounds)
     dataset = dataset.drop_vars([name, bounds_of(axis)], errors="ignore")
     dataset = dataset.assign_coords({axis.dims[0]: dates})
     taken = "time" in dataset.variables or "time" in dataset.dims
-    return dataset if taken else dataset.rename({axis.dims[0]: "time"})
+    return dataset if taken or not encoded else dataset.rename({axis.dims[0]: "time"})
 
 
 def occurrence_dates(encoded: xr.Variable) -> xr.Variable:
