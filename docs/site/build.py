@@ -21,7 +21,7 @@ EXPORTED = INTERFACE["exported"]()
 ELSEWHERE = {"README.md": "index.md", "data/README.md": "bundled-data.md"}
 # A page that is listed nowhere goes at the end of the guide.
 GUIDE = {
-    "Data": ["data", "grids", "bundled-data"],
+    "Data": ["data", "grids", "duration", "bundled-data"],
     "Fitting": ["margins", "models", "joint-or-cut", "sampler", "estimators", "comparison"],
     "Results": ["results", "risk", "pictures"],
     "Reference": ["command-line", "conventions", "speed", "paper"],
@@ -92,7 +92,7 @@ def add_contents() -> None:
     placed = {"index", *TOP.values(), *CONTRIBUTORS}.union(*GUIDE.values())
     write("guide.md", "# Guide")
     for caption, pages in (GUIDE | {"More": sorted(present - placed)}).items():
-        if pages:
+        if pages := [page for page in pages if page in present]:
             write("guide.md", contents(pages, f":caption: {caption}", ":maxdepth: 1"))
     write("index.md", contents([f"{title} <{page}>" for title, page in TOP.items()], ":hidden:"))
     write("contributing.md", contents(CONTRIBUTORS, ":hidden:"))
