@@ -15,6 +15,7 @@ MODULES = "spatialmax", "spatialmax.plot", "spatialmax.io"
 # Between the package's own parts; the manual does not offer them to users.
 PLUMBING = {"bind", "to_json", "from_json", "from_sampling", "gaussian_form"}
 PLUMBING |= {"entries", "slopes", "settings", "parameters", "curve", "curve_slopes"}
+PLUMBING |= {"nugget_amount", "nugget_of", "Parameter.check", "Parameter.prior"}
 
 
 def exported():
@@ -45,6 +46,7 @@ def members(kind):
     """A class's public methods and properties, with those that it inherits from the package."""
     own = [base for base in kind.__mro__ if base.__module__.startswith("spatialmax")]
     names = {name for base in own for name in vars(base) if not name.startswith("_")} - PLUMBING
+    names = {name for name in names if f"{kind.__name__}.{name}" not in PLUMBING}
     found = {name: getattr(kind, name) for name in sorted(names)}
     properties = property | functools.cached_property
     return {n: v for n, v in found.items() if inspect.isroutine(v) or isinstance(v, properties)}
