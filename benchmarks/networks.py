@@ -55,3 +55,30 @@ def swiss_rain() -> xr.Dataset | None:
     if not folder.is_dir():
         return None
     return sm.read_maxima(folder / "summer_max_mm.csv", stations=folder / "stations.csv")
+
+
+def _stations(name: str, values: str, units: str) -> xr.Dataset | None:
+    folder = NETWORKS / name
+    if not folder.is_dir():
+        return None
+    return sm.read_maxima(folder / values, stations=folder / "stations.csv", units=units)
+
+
+def korea() -> xr.Dataset:
+    folder = Path(__file__).resolve().parents[1] / "data" / "korea"
+    return sm.read_maxima(folder / "annual_max.csv", stations=folder / "stations.csv", units="degC")
+
+
+_HEAT = sm.GEV("lon + lat + elevation + year + field()", "field()")
+REAL = {
+    "korea": (korea, _HEAT),
+    "midwest50": (lambda: midwest(50) if NETWORKS.is_dir() else None, _HEAT),
+    "europe": (lambda: _stations("europe", "annual_max.csv", "degC"), _HEAT),
+    "knmi_tmax": (lambda: _stations("knmi_tmax", "annual_max.csv", "degC"), _HEAT),
+    "swiss_rain": (swiss_rain, sm.GEV("x + y + elevation + field()", "field()")),
+    "knmi_wind": (
+        lambda: _stations("knmi_wind", "annual_max_gust.csv", "0.1 m/s"),
+        sm.GEV("lon + lat + year + field()", "field()"),
+    ),
+}
+"""Each real network's reader, which gives None where the data are absent, and its margins."""

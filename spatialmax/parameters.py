@@ -176,6 +176,7 @@ _STANDARD_LOG_DENSITIES: dict[str, Callable[..., tuple[float, float]]] = {
     "gamma": lambda x, a: ((a - 1) * math.log(x) - x, (a - 1) / x - 1),
     "beta": _log_beta,
     "lognorm": _log_lognormal,
+    "loguniform": lambda x, a, b: (-math.log(x), -1 / x),
 }
 
 

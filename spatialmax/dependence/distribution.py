@@ -78,13 +78,13 @@ class Distribution:
     dim: int | None = None
     """The number of sites; None if the model suits any number."""
     max_stable = True
-    """Whether the dependence is alike at every level, so that extremal coefficients exist."""
+    """Whether the dependence is alike at all levels, so that it has extremal coefficients."""
     has_partitions = True
     """Whether a year's maxima can come from different events."""
 
     @property
     def gaussian_form(self) -> GaussianForm | None:
-        """The matrix and degrees of freedom of a distribution that is built on a Gaussian vector."""
+        """The matrix and degrees of freedom of a distribution built on a Gaussian vector."""
         return None
 
     def exponent(self, z: ArrayLike) -> Floats:

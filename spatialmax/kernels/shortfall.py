@@ -1,7 +1,7 @@
 """The chance that a Student field passes its bounds somewhere, and the gradient of that.
 
 A field is W/s with W Gaussian. What all sites share of W is a normal level, which is integrated
-out: the chance is Σ_m weight_m Φ(−slope · min_i (bound_i s_m − W_im) − lift_m) over points m.
+out: the chance is weight · Σ_m Φ(−slope · min_i (bound_i s_m − W_im) − lift_m) over points m.
 """
 
 from typing import Any, NamedTuple
@@ -13,17 +13,14 @@ from spatialmax.kernels.simd.lanes import WIDTH, as_lanes, repeat, total
 from spatialmax.kernels.simd.special import normal_tail
 
 TILE = 128
-"""The number of points in a set is a multiple of this."""
+"""The number of points is a multiple of this."""
 
 
 class Sample(NamedTuple):
-    """Points in tiles. Year n takes the tiles whose number is n modulo the number of sets."""
-
     gaussian: Any
     """(site, point), in single precision, as is ``shrink``."""
     shrink: Any
     lift: Any
-    weight: Any
 
 
 @stage
@@ -40,20 +37,20 @@ def _tightest(room: Any, site_of: Any, gaussian: Any, shrink: Any, bounds: Any) 
 
 
 @stage
-def _weigh(gaps: Any, pulls: Any, lift: Any, weight: Any, slope: float) -> tuple[float, float]:
+def _weigh(gaps: Any, pulls: Any, lift: Any, weight: float, slope: float) -> tuple[float, float]:
     """The tile's part of the chance, and of its derivative in the slope; ``pulls`` are for lift."""
     chance = by_slope = repeat(0.0)
     for group in range(len(gaps)):
         tail, density = normal_tail(slope * gaps[group] + lift[group])
-        pulls[group] = -density * weight[group]
-        chance += tail * weight[group]
+        pulls[group] = -density * weight
+        chance += tail * weight
         by_slope += pulls[group] * gaps[group]
     return total(chance), total(by_slope)
 
 
 @kernel
 def shortfall(
-    sample: Sample, slope: float, bounds: Any, sets: int
+    sample: Sample, slope: float, bounds: Any, weight: float
 ) -> tuple[Any, Any, float, Any, Any, Any]:
     """Each year's chance; the gradients of their sum for bounds, slope, W, s and the lift."""
     (sites, points), years = sample.gaussian.shape, len(bounds)
@@ -66,12 +63,11 @@ def shortfall(
     for start in range(0, points, TILE):
         shrink = sample.shrink[start : start + TILE]
         lift = as_lanes(sample.lift[start : start + TILE].reshape(-1, WIDTH))
-        weight = as_lanes(sample.weight[start : start + TILE].reshape(-1, WIDTH))
         for site in range(sites):
             source = sample.gaussian[site, start : start + TILE]
             for m in range(TILE):
                 tile[site, m], by_tile[site, m] = source[m], 0
-        for year in range(start * sets // points, years, sets):
+        for year in range(years):
             _tightest(room, site_of, tile, shrink, bounds[year])
             for m in range(TILE):
                 gaps[m] = min(room[m], 1e4)

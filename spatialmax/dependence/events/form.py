@@ -20,8 +20,6 @@ from spatialmax.dependence.forms.base import Quadrature, Terms, max_min_order
 from spatialmax.dependence.forms.radial import RadialForm
 from spatialmax.kernels.latent.noncentred import UNBOUNDED, Groups
 
-_AIMS = np.array([-1.0, 0.0, 1.0])  # on the Gumbel scale: low years have most of ΣV
-
 
 @dataclass(frozen=True, eq=False)
 class EventFactor(Factor):
@@ -72,15 +70,14 @@ class EventsForm(RadialForm):
 
     def quadrature(self, x: Floats, size: int, seed: int) -> Quadrature:
         order = max_min_order(self)
-        aims = tuple(levels.from_gumbel(_AIMS, self.df, self.rate).tolist())
-        return EventPoints(order, self.restrict(order).matrix.tobytes(), self.df, aims, size, seed)
+        return EventPoints(order, self.restrict(order).matrix.tobytes(), size, seed)
 
     def levels(self, x: Floats) -> tuple[levels.Levels, Booleans]:
         """And where x is observed. An evaluation asks several times, so the last one is kept."""
-        if not (self._last and self._last[0] is x):
+        if not (self._last and self._last[0] == (x.shape, x.tobytes())):
             observed = ~np.isnan(x)
             found = levels.levels(np.where(observed, x, 0.0), self.df, self.rate)
-            self._last[:] = x, found, observed
+            self._last[:] = (x.shape, x.tobytes()), found, observed
         return self._last[1], self._last[2]
 
     def to_bounds(self, x: Floats) -> Floats:

@@ -2,17 +2,15 @@
 
 import math
 from collections.abc import Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from spatialmax.arrays import Booleans, Floats, Integers
 from spatialmax.dependence.computing.exceedance import EventSource, poisson_chances
-from spatialmax.dependence.computing.monte_carlo import pivot_law
-from spatialmax.dependence.events import levels, quadrature
+from spatialmax.dependence.events import levels
 from spatialmax.dependence.events.form import EventFactor, EventsForm
+from spatialmax.dependence.events.rare_rate import RareRate
 from spatialmax.dependence.forms.base import GaussianForm
 from spatialmax.dependence.laws.base import RateFunction
 from spatialmax.dependence.laws.functions import FunctionLaw
@@ -47,43 +45,8 @@ class EventsLaw(FunctionLaw):
     ) -> list[RateFunction]:
         if self.sites <= 2:
             return super().rate_functions(near, events, rng)
-        factor, count = self.form.factor(), events // 2
-        aims = np.array([_levels_of(factor, rates) for rates in near])
-        law = np.array([pivot_law(rates) for rates in near])
-        direction, slope = quadrature.common_level(factor.lower)
-        functions: list[RateFunction] = []
-        for _ in range(2):
-            white = rng.standard_normal((self.sites, count), np.float32)
-            spread = (np.arange(count) + rng.random()) / count
-            noise = quadrature.Points(white, rng.standard_normal(count), spread)
-            points = quadrature.tilted_points(factor.lower, factor.df, aims, law, noise)
-            gaussian = factor.colour(points.white.T).T
-            shrink = np.exp(quadrature.log_shrink(points.scores, factor.df)).astype(np.float32)
-            sample = gaussian, shrink, direction @ points.white, points.weights
-            functions.append(partial(_rate, factor, slope, *sample))
-        return functions
-
-
-def _levels_of(factor: EventFactor, rates: Floats) -> Floats:
-    return levels.from_gumbel(-np.log(np.maximum(rates, 1e-26)), factor.df, factor.rate)
-
-
-def _rate(
-    factor: EventFactor,
-    slope: float,
-    gaussian: Floats,
-    shrink: Floats,
-    lift: Floats,
-    weights: Floats,
-    rates: Floats,
-) -> float:
-    """−log g(H), with H as in `quadrature`."""
-    bounds = np.clip(_levels_of(factor, rates), -1e15, 1e15).astype(np.float32)
-    scores = slope * (bounds[:, None] * shrink - gaussian).min(axis=0) + lift
-    passing, staying = weights @ special.ndtr(-scores), weights @ special.ndtr(scores)
-    # The weights sum to 1 only on average. That matters where passing is likely, and there alone.
-    passing = min(passing / (1 + min(passing, 1) * (passing + staying - 1)), 1 - 1e-12)
-    return float(factor.rate * passing - math.log1p(-passing))
+        factor = self.form.factor()
+        return [RareRate.aimed(factor, near, events // 2, rng) for _ in range(2)]
 
 
 class _StudentEvents(NamedTuple):

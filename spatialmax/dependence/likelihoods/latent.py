@@ -5,7 +5,7 @@ function is held as uniforms, which tie them far less than the function's values
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from threading import get_ident
 from typing import Any
@@ -73,16 +73,24 @@ class FunctionLikelihood:
     reference_x: Floats
     tilt: Tilt | None = None
     sweeps: int = 6
+    _last: dict[bytes, GaussianForm] = field(default_factory=dict, init=False, repr=False)
+
+    def _form(self, position: Floats) -> GaussianForm:
+        """The sweeps come where the last move ended, so the last form is kept."""
+        if (form := self._last.get(key := position.tobytes())) is None:
+            self._last.clear()
+            form = self._last[key] = self.model.form(position)
+        return form
 
     def start(self, x: Floats, position: Floats, rng: np.random.Generator) -> Evaluation:
-        form = self.model.form(position)
+        form = self._form(position)
         functions = extremal.draw_extremal_functions(form, x, rng, sweeps=_STARTING_SWEEPS)
         return self._renew(functions, form, self.quadrature.exponent(form, x), x, position, rng)
 
     def refresh(
         self, current: Evaluation, x: Floats, position: Floats, rng: np.random.Generator
     ) -> Evaluation:
-        latent, form = current.latent, self.model.form(position)
+        latent, form = current.latent, self._form(position)
         functions = extremal.unpack(_groups(latent), latent["owner"])
         scratch = _scratch(x.shape[1], get_ident())
         functions = extremal.sweep(functions, form, x, self.sweeps, rng, scratch)
@@ -90,7 +98,7 @@ class FunctionLikelihood:
         return self._renew(functions, form, exponent, x, position, rng)
 
     def move(self, current: Evaluation, x: Floats, position: Floats) -> Evaluation | None:
-        form, held = self.model.form(position), _groups(current.latent)
+        form, held = self._form(position), _groups(current.latent)
         groups = held._replace(values=np.empty_like(held.values), radius=np.empty_like(held.radius))
         groups = form.carry(groups, float(current.latent["df"]))
         exponent = self.quadrature.exponent(form, x)

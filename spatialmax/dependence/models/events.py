@@ -13,6 +13,7 @@ from spatialmax.dependence.events import copula
 from spatialmax.dependence.events.distribution import EventsDistribution
 from spatialmax.dependence.events.form import EventsForm
 from spatialmax.dependence.events.law import EventsLaw
+from spatialmax.dependence.events.rate import RATE
 from spatialmax.dependence.families.family import Correlation, Family, require_family
 from spatialmax.dependence.families.standard import PoweredExponential
 from spatialmax.dependence.forms.base import GaussianForm
@@ -25,10 +26,7 @@ from spatialmax.dependence.specification import Parameter
 from spatialmax.dependence.transforms.free import Values
 from spatialmax.parameters import Setting
 
-LARGEST_RATE = 100.0
 _DF = Parameter(1, math.inf, lambda _: stats.lognorm(1.2, scale=15), "[)")
-# Level in log(1 + rate), the log of the number of events, from a copula to nearly max-stable.
-_RATE = Parameter(0, LARGEST_RATE, lambda _: stats.loguniform(1, 1 + LARGEST_RATE, loc=-1), "[]")
 
 
 class _WithFunctions(ProcessAtSites):
@@ -165,7 +163,7 @@ class Events(_StudentFields):
 
     rate: Setting
     df: Setting
-    _own = MappingProxyType({"rate": _RATE, "df": _DF})
+    _own = MappingProxyType({"rate": RATE, "df": _DF})
 
     def __init__(
         self, correlation: Correlation | None = None, rate: Setting = None, df: Setting = None

@@ -1,0 +1,97 @@
+"""−log P(no site passes its level), for levels that may be very rare, at thousands of sites.
+
+The formula is that of `quadrature`. Each point is shifted towards an exceedance at a pivot site,
+and weighted back.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from spatialmax.arrays import Floats
+from spatialmax.dependence.computing.monte_carlo import pivot_law, systematic
+from spatialmax.dependence.events import levels
+from spatialmax.dependence.events.form import EventFactor
+from spatialmax.dependence.events.quadrature import common_level, log_shrink
+
+_SCORES = np.linspace(-12, 6, 73)
+
+
+class RareRate(NamedTuple):
+    """A `RateFunction` from one set of points."""
+
+    factor: EventFactor
+    slope: float
+    gaussian: Floats
+    """(site, point), in single precision, as is ``shrink``."""
+    shrink: Floats
+    lift: Floats
+    weights: Floats
+
+    @classmethod
+    def aimed(
+        cls, factor: EventFactor, near: Sequence[Floats], count: int, rng: np.random.Generator
+    ) -> "RareRate":
+        """Each point aims at one site's level among those that have the rates ``near``."""
+        law = np.array([pivot_law(rates) for rates in near]) / len(near)
+        pushes, drops = _shifts(np.array([_levels(factor, rates) for rates in near]), factor.df)
+        aim, pivot = np.divmod(systematic(law.ravel(), count, rng), law.shape[1])
+        direction, slope = common_level(factor.lower)
+        white = rng.standard_normal((count, len(direction)))
+        white += (factor.lower[pivot] - direction / slope) * pushes[aim, pivot, None]
+        scores, lift = rng.standard_normal(count) + drops[aim, pivot], white @ direction
+        gaussian = np.ascontiguousarray(factor.colour(white.astype(np.float32)).T)
+        residuals, ratio = gaussian - np.float32(lift / slope), np.zeros(count)
+        for push, drop, chance in zip(pushes[..., None], drops[..., None], law, strict=True):
+            logs = np.float32(push) * residuals + np.float32(drop) * np.float32(scores)
+            logs -= np.float32(push**2 * (1 - slope**-2) + drop**2) / 2
+            ratio += np.float32(chance) @ np.exp(np.minimum(logs, 80, out=logs), out=logs)
+        shrink = np.exp(log_shrink(scores, factor.df)).astype(np.float32)
+        return cls(factor, slope, gaussian, shrink, lift, 1 / (count * ratio))
+
+    def __call__(self, rates: Floats) -> float:
+        bounds = _levels(self.factor, rates).astype(np.float32)
+        room = (bounds[:, None] * self.shrink - self.gaussian).min(axis=0)
+        passing = self.weights @ special.ndtr(-self.slope * room - self.lift)
+        # The weights sum to 1 only on average. That matters where passing is likely, and only there.
+        passing = min(passing / (1 + min(passing, 1) * (self.weights.sum() - 1)), 1 - 1e-12)
+        return float(self.factor.rate * passing - math.log1p(-passing))
+
+
+def _levels(factor: EventFactor, rates: Floats) -> Floats:
+    found = levels.from_gumbel(-np.log(np.maximum(rates, 1e-26)), factor.df, factor.rate)
+    return np.clip(found, -1e8, 1e8)
+
+
+def _shifts(bounds: Floats, df: float) -> tuple[Floats, Floats]:
+    """The means of W at a site, and of the score of s, given that the site passes its level."""
+    thresholds = bounds[..., None] * np.exp(log_shrink(_SCORES, df))
+    log_tails = special.log_ndtr(-thresholds)
+    shares = special.softmax(log_tails - _SCORES**2 / 2, axis=-1)
+    means = np.exp(-(thresholds**2) / 2 - log_tails) / math.sqrt(2 * math.pi)
+    return (shares * means).sum(axis=-1), shares @ _SCORES
+
+
+def tilted_points(lower: Floats, df: float, bounds: Floats, law: Floats, noise: Points) -> Points:
+    """Shift standard normal points; ``noise.weights`` holds a uniform for each.
+
+    ``bounds`` and ``law`` are over (aim, site): a point aims at passing one of those bounds, with
+    that probability.
+    """
+    direction, slope = common_level(lower)
+    rows = (lower - direction / slope).astype(np.float32)
+    pushes, drops = _shifts(np.clip(bounds, -8, 1e8), df)
+    pushes, drops = pushes * _TUNE["shift"], drops * _TUNE["shift"]
+    chosen = np.minimum(np.searchsorted(law.cumsum(), noise.weights * law.sum()), law.size - 1)
+    aim, pivot = np.divmod(chosen, law.shape[1])
+    white = noise.white + rows.T[:, pivot] * pushes[aim, pivot].astype(np.float32)
+    scores = noise.scores + drops[aim, pivot]
+    residuals, variance, ratio = rows @ white, 1 - slope**-2, np.zeros(len(scores))
+    for push, drop, chance in zip(pushes[..., None], drops[..., None], law, strict=True):
+        logs = np.float32(push) * residuals + np.float32(drop) * np.float32(scores)
+        logs -= np.float32(push**2 * variance + drop**2) / 2
+        ratio += np.float32(chance / law.sum()) @ np.exp(np.minimum(logs, 80, out=logs), out=logs)
+    return Points(np.ascontiguousarray(white), scores, 1 / (len(scores) * ratio))
