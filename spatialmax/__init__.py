@@ -35,6 +35,7 @@ __all__ = [
     "bayes_factor",
     "block_maxima",
     "compare",
+    "compare_risk",
     "fit",
     "fit_independence",
     "fit_pairwise",
@@ -57,6 +58,7 @@ if TYPE_CHECKING:
     from spatialmax import io, plot
     from spatialmax.comparison.bayes_factors import bayes_factor
     from spatialmax.comparison.ranking import compare
+    from spatialmax.comparison.spread import compare_risk
     from spatialmax.dependence import (
         Bounded,
         BrownResnick,
@@ -129,6 +131,7 @@ else:
         "report": ["write_report"],
         "results.files.netcdf": ["write_netcdf"],
         "results.files.geotiff": ["write_geotiff"],
+        "comparison.spread": ["compare_risk"],
     }
 
     def __getattr__(name: str) -> Any:

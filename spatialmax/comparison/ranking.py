@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from spatialmax.arrays import Floats
 from spatialmax.comparison import left_out
+from spatialmax.comparison.naming import named_fits
 from spatialmax.errors import InputError, SpatialmaxWarning
+from spatialmax.results.arguments import Scheduler
 from spatialmax.results.checks.verdict import verdict_of
-from spatialmax.results.fit import Fit, record_of
+from spatialmax.results.fit import Fit
 from spatialmax.results.record import FitRecord
 from spatialmax.results.risk.posterior import Running, require_whole
 from spatialmax.results.risk.scores import require_exact_values
@@ -43,7 +44,7 @@ def compare(
     error: float = 0.3,
     seed: int | None = 0,
     workers: int | None = None,
-    scheduler: Any = None,
+    scheduler: Scheduler | None = None,
     progress: bool = True,
 ) -> xr.Dataset:
     """Rank fits of the same data by elpd = Σ log p(year | the other years), the best first.
@@ -55,15 +56,30 @@ def compare(
 
     Parameters
     ----------
-    fits : a list, or a dict by the names to show.
-    folds : fit each model this many times, each without a share of the years. Slower, but right
-        for any mix of methods and margins, and where reweighting warns.
-    yearly : also give ``yearly_elpd`` and ``pareto_k`` over ``(model, year)``.
-    draws, error : as for `Fit.yearly_log_likelihood`.
+    fits : dict or list of Fit
+        Two or more; a dict gives the names to show.
+    folds : int, optional
+        Fit each model this many times, each without a share of the years. Slower, but right for
+        any mix of methods and margins, and where reweighting warns.
+    yearly : bool
+        Also give ``yearly_elpd`` and ``pareto_k`` over ``(model, year)``.
+    draws, error, seed, workers, scheduler, progress
+        As for `Fit.yearly_log_likelihood`.
 
-    >>> sm.compare({"Brown–Resnick": fit, "Schlather": other}).to_pandas()  # doctest: +SKIP
+    Returns
+    -------
+    xarray.Dataset
+        ``elpd`` and ``difference`` with their standard errors, and the Monte Carlo error.
+
+    Examples
+    --------
+    >>> copula = sm.fit(data, sm.GaussianCopula(), fit.margins, chains=1, draws=20, warmup=30,
+    ...                 workers=1, progress=False, check=False)
+    >>> ranking = sm.compare({"max-stable": fit, "copula": copula}, draws=5, progress=False)
+    >>> sorted(ranking["model"].values.tolist())
+    ['copula', 'max-stable']
     """
-    named, running = _named(fits), Running.of(seed, workers, scheduler, progress)
+    named, running = named_fits(fits, "compare"), Running.of(seed, workers, scheduler, progress)
     first = _require_same_data(named)
     for fit in named.values():
         require_exact_values(fit)
@@ -95,22 +111,6 @@ def compare(
         "check_passed": "no" if failed else "yes",
     }
     return result if yearly else result.drop_dims("year")
-
-
-def _named(fits: Any) -> dict[str, FitRecord]:
-    listed = list(fits.values()) if isinstance(fits, Mapping) else fits
-    usable = isinstance(listed, Sequence) and all(isinstance(fit, Fit) for fit in listed)
-    if not usable or len(listed) < 2:
-        raise InputError("compare takes two or more results of fit, as a list or a dict by name.")
-    names = (
-        list(map(str, fits))
-        if isinstance(fits, Mapping)
-        else [fit.dependence.name for fit in listed]
-    )
-    return {
-        name if names.count(name) == 1 else f"{name} ({number + 1})": record_of(fit)
-        for number, (name, fit) in enumerate(zip(names, listed, strict=True))
-    }
 
 
 def _require_same_data(named: dict[str, FitRecord]) -> FitRecord:

@@ -36,7 +36,7 @@ class Parameter(NamedTuple):
     default: Callable[[float], Setting]
     brackets: str = "()"
 
-    def check(self, name: str, setting: Setting) -> Setting:
+    def check(self, name: str, setting: Any) -> Setting:
         """The setting, with any number as a float; refuses what the bounds rule out."""
         if isinstance(setting, np.ndarray) or hasattr(setting, "dims"):
             setting = setting.item() if setting.size == 1 else setting

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -100,7 +99,11 @@ def _kept_draws(request: Request, names: tuple[str, ...], periods: Floats) -> Fl
 
 
 def _wrap(
-    request: Request, names: tuple[str, ...], periods: Floats, summaries: Floats, kept: Floats | None
+    request: Request,
+    names: tuple[str, ...],
+    periods: Floats,
+    summaries: Floats,
+    kept: Floats | None,
 ) -> xr.Dataset:
     """Name the rows of the results, and lay them out as the places are."""
     rows: dict[str, Any] = {name: row for row, name in enumerate(names)}

@@ -126,5 +126,3 @@ def _extremes(requests: list[Request]) -> pd.DataFrame:
             far = np.nan_to_num(np.abs(values - np.mean(predictor.ranges[name]))).argmax(axis=0)
             table[name] = values[far, np.arange(len(table))]
     return table
-
-

@@ -46,7 +46,7 @@ class EventsLaw(FunctionLaw):
         if self.sites <= 2:
             return super().rate_functions(near, events, rng)
         factor = self.form.factor()
-        return [RareRate.aimed(factor, near, events // 2, rng) for _ in range(2)]
+        return [RareRate.aimed(factor, near, events // 2, rng).at for _ in range(2)]
 
 
 class _StudentEvents(NamedTuple):

@@ -21,7 +21,7 @@ _SCORES = np.linspace(-12, 6, 73)
 
 
 class RareRate(NamedTuple):
-    """A `RateFunction` from one set of points."""
+    """One set of points; `at` is a `RateFunction`."""
 
     factor: EventFactor
     slope: float
@@ -52,11 +52,11 @@ class RareRate(NamedTuple):
         shrink = np.exp(log_shrink(scores, factor.df)).astype(np.float32)
         return cls(factor, slope, gaussian, shrink, lift, 1 / (count * ratio))
 
-    def __call__(self, rates: Floats) -> float:
+    def at(self, rates: Floats) -> float:
         bounds = _levels(self.factor, rates).astype(np.float32)
         room = (bounds[:, None] * self.shrink - self.gaussian).min(axis=0)
         passing = self.weights @ special.ndtr(-self.slope * room - self.lift)
-        # The weights sum to 1 only on average. That matters where passing is likely, and only there.
+        # The weights sum to 1 only on average. That matters only where passing is likely.
         passing = min(passing / (1 + min(passing, 1) * (self.weights.sum() - 1)), 1 - 1e-12)
         return float(self.factor.rate * passing - math.log1p(-passing))
 
@@ -73,25 +73,3 @@ def _shifts(bounds: Floats, df: float) -> tuple[Floats, Floats]:
     shares = special.softmax(log_tails - _SCORES**2 / 2, axis=-1)
     means = np.exp(-(thresholds**2) / 2 - log_tails) / math.sqrt(2 * math.pi)
     return (shares * means).sum(axis=-1), shares @ _SCORES
-
-
-def tilted_points(lower: Floats, df: float, bounds: Floats, law: Floats, noise: Points) -> Points:
-    """Shift standard normal points; ``noise.weights`` holds a uniform for each.
-
-    ``bounds`` and ``law`` are over (aim, site): a point aims at passing one of those bounds, with
-    that probability.
-    """
-    direction, slope = common_level(lower)
-    rows = (lower - direction / slope).astype(np.float32)
-    pushes, drops = _shifts(np.clip(bounds, -8, 1e8), df)
-    pushes, drops = pushes * _TUNE["shift"], drops * _TUNE["shift"]
-    chosen = np.minimum(np.searchsorted(law.cumsum(), noise.weights * law.sum()), law.size - 1)
-    aim, pivot = np.divmod(chosen, law.shape[1])
-    white = noise.white + rows.T[:, pivot] * pushes[aim, pivot].astype(np.float32)
-    scores = noise.scores + drops[aim, pivot]
-    residuals, variance, ratio = rows @ white, 1 - slope**-2, np.zeros(len(scores))
-    for push, drop, chance in zip(pushes[..., None], drops[..., None], law, strict=True):
-        logs = np.float32(push) * residuals + np.float32(drop) * np.float32(scores)
-        logs -= np.float32(push**2 * variance + drop**2) / 2
-        ratio += np.float32(chance / law.sum()) @ np.exp(np.minimum(logs, 80, out=logs), out=logs)
-    return Points(np.ascontiguousarray(white), scores, 1 / (len(scores) * ratio))

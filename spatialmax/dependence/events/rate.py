@@ -1,4 +1,4 @@
-"""The rate of events as a parameter: its bounds, its default prior, and the sampler's coordinate."""
+"""The rate of events: its bounds, its default prior, and the sampler's coordinate for it."""
 
 import math
 

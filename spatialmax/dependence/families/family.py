@@ -130,7 +130,32 @@ class Family(Specification):
 
 
 class Variogram(Family):
-    """A semivariogram: g = nugget + curve(distance / range)."""
+    """The base of semivariograms: g = nugget + curve(distance / range).
+
+    Subclass it with ``smoothness_bounds``, a `Parameter`, and the static method ``curve(h,
+    smoothness)``, which must be valid in three dimensions, and one more for each of any
+    ``axes``. Then `register` it.
+
+    Parameters
+    ----------
+    range, smoothness, nugget : float or frozen distribution, optional
+        As for `Power`. The bounds of the smoothness are your own.
+    anisotropic, ratio, angle, axes, priors
+        As for `Power`.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> @sm.register("logarithmic")
+    ... class Logarithmic(sm.Variogram):
+    ...     smoothness_bounds = sm.Parameter(0, 2, lambda distance: stats.uniform(0, 2))
+    ...
+    ...     @staticmethod
+    ...     def curve(h, smoothness):
+    ...         return np.log1p(h**smoothness)
+    >>> sm.BrownResnick(Logarithmic(nugget=0))
+    BrownResnick(Logarithmic(nugget=0))
+    """
 
     nugget_bounds = Parameter(0, math.inf, lambda _: stats.expon(scale=0.5), "[)")
 
@@ -147,7 +172,24 @@ class Variogram(Family):
 
 
 class Correlation(Family):
-    """A correlation function: ρ = (1 − nugget) curve(distance / range)."""
+    """The base of correlations: ρ = (1 − nugget) curve(distance / range).
+
+    Subclass it with ``smoothness_bounds``, a `Parameter`, and the static method ``curve(h,
+    smoothness)``, which must be valid in three dimensions, and one more for each of any
+    ``axes``. Then `register` it.
+
+    Parameters
+    ----------
+    range, smoothness, nugget : float or frozen distribution, optional
+        As for `Power`. The bounds of the smoothness are your own.
+    anisotropic, ratio, angle, axes, priors
+        As for `Power`.
+
+    Examples
+    --------
+    >>> isinstance(sm.Matern(), sm.Correlation)
+    True
+    """
 
     nugget_bounds = Parameter(0, 1, lambda _: stats.uniform(0, 1), "[]")
     diagonal = 1.0

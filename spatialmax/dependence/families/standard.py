@@ -1,9 +1,4 @@
-"""The variograms and correlations. In each, h is distance / range.
-
-Every parameter is a number, a frozen ``scipy.stats`` prior, or left out for its default prior.
-``anisotropic=True`` adds two more: the range is ``ratio`` times as long in the direction
-``angle`` (degrees anticlockwise from east) as across it.
-"""
+"""The variograms and correlations. In each, h is distance / range."""
 
 import math
 from typing import Any
@@ -31,8 +26,36 @@ def _power_slopes(h: Floats, smoothness: float) -> tuple[Floats, Floats, Floats]
 class Power(Variogram):
     """The fractional semivariogram, nugget + (distance / range)^smoothness.
 
-    >>> Power(range=100, nugget=0)
+    A number fixes a parameter, a frozen ``scipy.stats`` distribution is its prior, and leaving it
+    out gives a weak prior that is scaled to the network.
+
+    Parameters
+    ----------
+    range : float or frozen distribution, optional
+        In km.
+    smoothness : float or frozen distribution, optional
+        Above 0 and at most 2.
+    nugget : float, frozen distribution or str, optional
+        What differs between sites however close they are. A formula such as ``"elevation + site"``
+        makes its log vary by place; the term ``site`` gives each station a factor of its own.
+    anisotropic : bool
+        Whether the range differs by direction.
+    ratio, angle : float or frozen distribution, optional
+        The range is ``ratio`` times as long in the direction ``angle`` (degrees anticlockwise from
+        east) as across it. Giving either implies ``anisotropic``.
+    axes : str or list of str, optional
+        Covariates that are further axes of distance. Each has a parameter such as
+        ``elevation_axis``: the km that one unit of it counts for.
+    priors : dict, optional
+        Numbers or priors for the parameters of those two options: ``"elevation_axis"``, and with a
+        formula ``"nugget"``, ``"nugget_coef[elevation]"`` and ``"nugget_sd"``.
+
+    Examples
+    --------
+    >>> sm.Power(range=100, nugget=0)
     Power(range=100, nugget=0)
+    >>> sm.Power(axes="elevation", nugget="site").covariates
+    ['elevation']
     """
 
     smoothness_bounds = _POWER
@@ -50,7 +73,16 @@ class Power(Variogram):
 class PoweredExponential(Correlation):
     """The correlation (1 − nugget) exp(−(distance / range)^smoothness).
 
-    >>> PoweredExponential(smoothness=1, anisotropic=True)
+    Parameters
+    ----------
+    range, smoothness, nugget : float or frozen distribution, optional
+        As for `Power`. The nugget is at most 1.
+    anisotropic, ratio, angle, axes, priors
+        As for `Power`.
+
+    Examples
+    --------
+    >>> sm.PoweredExponential(smoothness=1, anisotropic=True)
     PoweredExponential(smoothness=1, anisotropic=True)
     """
 
@@ -72,6 +104,18 @@ class Matern(Correlation):
     """The correlation (1 − nugget) 2^(1−s) hˢ Kₛ(h) / Γ(s), with s the smoothness.
 
     h is distance / range, with no factor √(2s), so smoothness ½ gives exp(−h).
+
+    Parameters
+    ----------
+    range, smoothness, nugget : float or frozen distribution, optional
+        As for `Power`. The smoothness is at most 20, and the nugget at most 1.
+    anisotropic, ratio, angle, axes, priors
+        As for `Power`.
+
+    Examples
+    --------
+    >>> sm.Matern(smoothness=1.5)
+    Matern(smoothness=1.5)
     """
 
     smoothness_bounds = Parameter(0, 20, lambda _: stats.lognorm(1), "(]")
@@ -87,7 +131,20 @@ class Matern(Correlation):
 
 @register("cauchy")
 class Cauchy(Correlation):
-    """The correlation (1 − nugget) (1 + (distance / range)²)^(−smoothness)."""
+    """The correlation (1 − nugget) (1 + (distance / range)²)^(−smoothness).
+
+    Parameters
+    ----------
+    range, smoothness, nugget : float or frozen distribution, optional
+        As for `Power`. The smoothness has no upper bound, and the nugget is at most 1.
+    anisotropic, ratio, angle, axes, priors
+        As for `Power`.
+
+    Examples
+    --------
+    >>> sm.Cauchy(nugget=0)
+    Cauchy(nugget=0)
+    """
 
     smoothness_bounds = Parameter(0, math.inf, lambda _: stats.lognorm(1))
 
@@ -100,7 +157,16 @@ class Cauchy(Correlation):
 class Bounded(Variogram):
     """The semivariogram sill · (1 − ρ), made from any correlation, its nugget included.
 
-    >>> Bounded(Matern(smoothness=1.5), sill=4)
+    Parameters
+    ----------
+    correlation : Correlation, optional
+        By default ``PoweredExponential()``.
+    sill : float or frozen distribution, optional
+        The semivariogram between distant sites.
+
+    Examples
+    --------
+    >>> sm.Bounded(sm.Matern(smoothness=1.5), sill=4)
     Bounded(Matern(smoothness=1.5), sill=4)
     """
 

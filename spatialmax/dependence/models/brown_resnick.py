@@ -16,9 +16,16 @@ from spatialmax.parameters import Setting
 
 @register("brown-resnick", family="power")
 class BrownResnick(Process):
-    """The process that is Hüsler–Reiss at any sites, with λ² half the semivariogram.
+    """The max-stable process that is Hüsler–Reiss at any sites, with λ² half the semivariogram.
 
-    >>> process = BrownResnick(Power(range=100, smoothness=1, nugget=0))
+    Parameters
+    ----------
+    variogram : Variogram, optional
+        By default ``Power()``.
+
+    Examples
+    --------
+    >>> process = sm.BrownResnick(sm.Power(range=100, smoothness=1, nugget=0))
     >>> print(process.at([[0, 0], [100, 0]]).extremal_coefficients()[0, 1].round(4))
     1.5205
     """
@@ -53,6 +60,16 @@ class Smith(BrownResnick):
 
     A storm's covariance matrix is range² / 2 times the identity, or an ellipse of the same area
     if anisotropic. With no nugget there is no density at more than three sites of a plane.
+
+    Parameters
+    ----------
+    range, nugget, anisotropic, ratio, angle, axes, priors
+        As for `Power`.
+
+    Examples
+    --------
+    >>> sm.Smith(range=50).variogram
+    Power(range=50, smoothness=2)
     """
 
     def __init__(

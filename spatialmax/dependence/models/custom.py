@@ -8,6 +8,7 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from spatialmax.arrays import Floats, Integers
 from spatialmax.dependence.distribution import Distribution, check_dim
@@ -32,20 +33,35 @@ _MARGINS = ("location_", "log_scale_", "shape_")
 class CustomModel(Model):
     """Any max-stable model, fitted by Gibbs sampling of the partitions.
 
-    Parameters
-    ----------
-    exponent : ``exponent(z, **parameters)`` gives V for each row of z, on the unit Fréchet scale.
-        A missing site comes as a z so large that it has no effect.
-    log_weight : ``log_weight(block, z, **parameters)`` gives log(−∂V), the derivative being in
-        the sites of ``block``, a sorted list of positions from 0.
-    parameters : a number or a frozen ``scipy.stats`` prior for each name. The prior's support is
-        the parameter's range, so there is no default.
-    dim : the number of sites, if the model does not suit any number.
-    label : tells this model from other custom ones in summaries and saved fits.
-    vectorised : False if the functions take one row at a time, which is far slower.
-
     The functions are checked against each other before use. A saved fit holds no code: it
     reopens without them, and ``open_fit(path, dependence=model)`` supplies them again.
+
+    Parameters
+    ----------
+    exponent : callable
+        ``exponent(z, **parameters)`` gives V for each row of z, on the unit Fréchet scale. A
+        missing site comes as a z so large that it has no effect.
+    log_weight : callable
+        ``log_weight(block, z, **parameters)`` gives log(−∂V), the derivative being in the sites of
+        ``block``, a sorted list of positions from 0.
+    parameters : dict, optional
+        A number or a frozen ``scipy.stats`` prior for each name. The prior's support is the
+        parameter's range, so there is no default.
+    dim : int, optional
+        The number of sites, if the model does not suit any number.
+    label : str, optional
+        Tells this model from other custom ones in summaries and saved fits.
+    vectorised : bool
+        False if the functions take one row at a time, which is far slower.
+
+    Examples
+    --------
+    >>> def exponent(z):
+    ...     return (1 / z).sum(axis=1)
+    >>> def log_weight(block, z):
+    ...     return -2 * np.log(z[:, block[0]]) if len(block) == 1 else np.full(len(z), -np.inf)
+    >>> print(sm.CustomModel(exponent, log_weight).exponent([1, 2]).round(4))
+    1.5
     """
 
     parameters: Mapping[str, Setting]
@@ -53,8 +69,8 @@ class CustomModel(Model):
 
     def __init__(
         self,
-        exponent: Callable[..., Any],
-        log_weight: Callable[..., Any],
+        exponent: Callable[..., ArrayLike],
+        log_weight: Callable[..., ArrayLike],
         parameters: Mapping[str, Setting] | None = None,
         *,
         dim: int | None = None,

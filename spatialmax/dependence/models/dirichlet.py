@@ -1,8 +1,10 @@
 """The Dirichlet distribution of Coles and Tawn (1991)."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special, stats
 
 from spatialmax.arrays import Floats, Integers
@@ -22,7 +24,7 @@ from spatialmax.dependence.transforms.free import Free, Scalar, Values
 from spatialmax.dependence.transforms.vectors import Labelled
 from spatialmax.errors import InputError
 from spatialmax.kernels import dirichlet as kernels
-from spatialmax.parameters import is_fixed
+from spatialmax.parameters import Setting, is_fixed
 
 _ALPHA = Parameter(1e-6, 1000, lambda _: stats.lognorm(1.5), "[]")
 
@@ -31,20 +33,30 @@ _ALPHA = Parameter(1e-6, 1000, lambda _: stats.lognorm(1.5), "[]")
 class Dirichlet(Model):
     """V(z) = E max Gᵢ / (αᵢ zᵢ), for independent Gᵢ ~ Gamma(αᵢ). A larger α is more dependent.
 
-    ``alpha`` is a list with a number or a prior for each site, or one setting for all. Each free
-    α is a parameter of its own.
+    Parameters
+    ----------
+    alpha : list, float or frozen distribution, optional
+        A number or a prior for each site, or one setting for all. Each free α is a parameter of
+        its own.
+    dim : int, optional
+        The number of sites. A fit takes it from the data.
 
-    >>> print(Dirichlet([1, 1]).exponent([1, 1]).round(4))
+    Examples
+    --------
+    >>> print(sm.Dirichlet([1, 1]).exponent([1, 1]).round(4))
     1.5
     """
 
     alpha: Any
 
-    def __init__(self, alpha: Any = None, dim: int | None = None) -> None:
-        if isinstance(alpha, list | tuple) or np.ndim(alpha):
-            if not len(alpha):
+    def __init__(
+        self, alpha: Setting | Sequence[Setting] | ArrayLike = None, dim: int | None = None
+    ) -> None:
+        given: Any = alpha
+        if isinstance(given, list | tuple) or np.ndim(given):
+            if not len(given):
                 raise InputError("'alpha' is empty: give a value for each site.")
-            each = tuple(_ALPHA.check(f"alpha[{site}]", one) for site, one in enumerate(alpha))
+            each = tuple(_ALPHA.check(f"alpha[{site}]", one) for site, one in enumerate(given))
             self._store(alpha=each)
             self.__dict__["dim"] = check_dim(dim, len(each))
         else:

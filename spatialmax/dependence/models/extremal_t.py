@@ -6,6 +6,7 @@ from types import MappingProxyType
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special, stats
 
 from spatialmax.arrays import Floats, Integers
@@ -34,21 +35,34 @@ _CORRELATION = Parameter(-1, 1, lambda _: stats.uniform(-1, 2))
 class ExtremalT(Process):
     """V(z) = c E max (Wᵢ)₊^df / zᵢ, for a standard normal W with this correlation.
 
-    A correlation family makes it a spatial process. Otherwise ``correlation`` is a matrix, one
-    number for all pairs, a prior for each pair, or left out: all correlation matrices are then
-    equally likely.
+    Parameters
+    ----------
+    correlation : Correlation, matrix, float or frozen distribution, optional
+        A family makes it a spatial process. Otherwise it is a matrix, one number for all pairs, a
+        prior for each pair, or left out: all correlation matrices are then equally likely.
+    df : float or frozen distribution, optional
+        The degrees of freedom, above 0.
+    dim : int, optional
+        The number of sites. A fit takes it from the data.
 
-    >>> print(ExtremalT([[1, 0.5], [0.5, 1]], df=1).exponent([1, 1]).round(4))
+    Examples
+    --------
+    >>> print(sm.ExtremalT([[1, 0.5], [0.5, 1]], df=1).exponent([1, 1]).round(4))
     1.5
-    >>> ExtremalT(PoweredExponential()).spatial
+    >>> sm.ExtremalT(sm.PoweredExponential()).spatial
     True
     """
 
     correlation: Any
-    df: Setting
+    df: Any
     _own = MappingProxyType({"df": _DF})
 
-    def __init__(self, correlation: Any = None, df: Setting = None, dim: int | None = None) -> None:
+    def __init__(
+        self,
+        correlation: Correlation | Setting | ArrayLike = None,
+        df: Setting = None,
+        dim: int | None = None,
+    ) -> None:
         spatial = isinstance(correlation, Family | type)
         if spatial:
             examples = ["PoweredExponential()", "Matern()"]
@@ -58,7 +72,7 @@ class ExtremalT(Process):
         else:
             correlation = matrices.check_matrix("correlation", correlation, _CORRELATION, 1.0)
         whole = isinstance(correlation, np.ndarray)
-        dim = check_dim(dim, len(correlation) if whole else None)
+        dim = check_dim(dim, len(np.asarray(correlation)) if whole else None)
         self._describe(correlation, _DF.check("df", df), dim)
         if (whole or (dim and is_fixed(correlation))) and not matrices.is_semidefinite(
             self._matrix
@@ -159,11 +173,18 @@ class Schlather(ExtremalT):
 
     Its extremal coefficient, 1 + √((1 − ρ)/2), stays below 1.708 however far apart two sites are.
 
-    >>> Schlather(PoweredExponential(nugget=0))
+    Parameters
+    ----------
+    correlation : Correlation or matrix, optional
+        By default ``PoweredExponential()``.
+
+    Examples
+    --------
+    >>> sm.Schlather(sm.PoweredExponential(nugget=0))
     Schlather(PoweredExponential(nugget=0))
     """
 
-    def __init__(self, correlation: Any = None) -> None:
+    def __init__(self, correlation: Correlation | Setting | ArrayLike = None) -> None:
         super().__init__(PoweredExponential() if correlation is None else correlation, 1.0)
         self._store(correlation=self.correlation)
         self.__dict__["name"] = "schlather"

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special, stats
 from scipy.spatial.distance import pdist
 
@@ -19,7 +20,7 @@ from spatialmax.dependence.specification import Parameter
 from spatialmax.dependence.transforms import matrices
 from spatialmax.dependence.transforms.free import Values
 from spatialmax.errors import InputError
-from spatialmax.parameters import is_fixed
+from spatialmax.parameters import Setting, is_fixed
 
 _MEAN_MEDIAN, _MEAN_LOG_SD = 0.5, 1.5
 _LAMBDA2 = Parameter(0, math.inf, lambda _: stats.lognorm(_MEAN_LOG_SD, scale=_MEAN_MEDIAN))
@@ -29,16 +30,23 @@ _LAMBDA2 = Parameter(0, math.inf, lambda _: stats.lognorm(_MEAN_LOG_SD, scale=_M
 class HuslerReiss(Model):
     """V(z) = E max exp(Wᵢ − var Wᵢ / 2) / zᵢ, for a normal W with var(Wᵢ − Wⱼ) = 4λ²ᵢⱼ.
 
-    ``lambda2`` is the matrix of λ², one number for all pairs, a prior for each pair, or left
-    out: its mean is then log-normal, and all valid matrices with that mean are equally likely.
+    Parameters
+    ----------
+    lambda2 : matrix, float or frozen distribution, optional
+        The matrix of λ², one number for all pairs, a prior for each pair, or left out: its mean is
+        then log-normal, and all valid matrices with that mean are equally likely.
+    dim : int, optional
+        The number of sites. A fit takes it from the data.
 
-    >>> print(HuslerReiss([[0, 0.5], [0.5, 0]]).exponent([1, 1]).round(4))
+    Examples
+    --------
+    >>> print(sm.HuslerReiss([[0, 0.5], [0.5, 0]]).exponent([1, 1]).round(4))
     1.5205
     """
 
     lambda2: Any
 
-    def __init__(self, lambda2: Any = None, dim: int | None = None) -> None:
+    def __init__(self, lambda2: Setting | ArrayLike = None, dim: int | None = None) -> None:
         lambda2 = matrices.check_matrix("lambda2", lambda2, _LAMBDA2, 0.0)
         whole = isinstance(lambda2, np.ndarray)
         if whole and not matrices.is_semidefinite(_covariance(lambda2, 0)):

@@ -21,7 +21,14 @@ from spatialmax.dependence.transforms.free import Values
 class Independence(Model):
     """V(z) = Σ 1/zᵢ. A fit with it is the Bayesian fit on the independence likelihood.
 
-    >>> print(Independence().exponent([1, 2]))
+    Parameters
+    ----------
+    dim : int, optional
+        The number of sites. A fit takes it from the data.
+
+    Examples
+    --------
+    >>> print(sm.Independence().exponent([1, 2]))
     1.5
     """
 

@@ -26,13 +26,22 @@ _THETA = Parameter(0, 1, lambda _: stats.uniform(0, 1), "(]")
 
 @register("logistic")
 class Logistic(Model):
-    """V(z) = (Σ zᵢ^(−1/θ))^θ: complete dependence as θ nears 0, and independence at 1.
+    """V(z) = (Σ zᵢ^(−1/θ))^θ: every pair of sites depends alike.
 
-    >>> print(Logistic(theta=0.5, dim=4).exponent([1, 1, 1, 1]).round(4))
+    Parameters
+    ----------
+    theta : float or frozen distribution, optional
+        Complete dependence as it nears 0, and independence at 1.
+    dim : int, optional
+        The number of sites. A fit takes it from the data.
+
+    Examples
+    --------
+    >>> print(sm.Logistic(theta=0.5, dim=4).exponent([1, 1, 1, 1]).round(4))
     2.0
     """
 
-    theta: Setting
+    theta: Any
 
     def __init__(self, theta: Setting = None, dim: int | None = None) -> None:
         self._store(theta=_THETA.check("theta", theta), dim=check_dim(dim))

@@ -8,9 +8,9 @@ import numpy as np
 from spatialmax.arrays import Floats, Integers
 from spatialmax.errors import InputError
 from spatialmax.plot import layout, style
+from spatialmax.results.dependence_draws import dependence_values
 from spatialmax.results.draws import places_for, select_draws
 from spatialmax.results.record import FitRecord
-from spatialmax.results.risk.posterior import dependence_values
 from spatialmax.results.risk.targets import located
 
 DEFAULT_SITES, WORST_SITES = 12, 4

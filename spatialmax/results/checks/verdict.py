@@ -7,8 +7,12 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from spatialmax.errors import InputError
 from spatialmax.inference.diagnostics import ESS_LIMIT, R_HAT_LIMIT, flatten
+from spatialmax.results.checks import dependence_fit
 from spatialmax.results.checks.margins import margin_findings
+from spatialmax.results.checks.outliers import check_outliers
+from spatialmax.results.checks.replicas import Replicas
 from spatialmax.results.checks.residuals import (
     Residuals,
     independence_caution,
@@ -26,23 +30,38 @@ _VERDICTS: WeakKeyDictionary[FitRecord, Check] = WeakKeyDictionary()
 
 def verdict_of(fit: FitRecord) -> Check:
     """The check that came with a saved fit, or else one that is made once and remembered."""
-    if fit.stored_check is not None:
-        return fit.stored_check
     if fit not in _VERDICTS:
-        _VERDICTS[fit] = run_checks(fit)
+        stored = fit.stored_check
+        _VERDICTS[fit] = run_checks(fit) if stored is None else _brought_up_to_date(fit, stored)
     return _VERDICTS[fit]
 
 
 def run_checks(fit: FitRecord) -> Check:
-    """Four findings for every fit, then any cautions that apply to this one."""
+    """The findings that every fit has, and any cautions that apply to this one."""
     residuals = Residuals.of(fit)
     findings = [
         check_convergence(fit),
         check_exponent_error(fit),
         *margin_findings(fit, residuals),
+        *_simulated_findings(fit, residuals),
         independence_caution(fit, residuals) or _subset_caution(fit),
     ]
     return Check(tuple(finding for finding in findings if finding is not None))
+
+
+def _simulated_findings(fit: FitRecord, residuals: Residuals) -> tuple[Finding, Finding]:
+    replicas = Replicas.of(fit, residuals)
+    return dependence_fit.check_dependence(fit, replicas), check_outliers(fit, residuals, replicas)
+
+
+def _brought_up_to_date(fit: FitRecord, stored: Check) -> Check:
+    """A file of format 1 has no finding on its dependence, so it gets one now."""
+    if any(finding.name == dependence_fit.NAME for finding in stored):
+        return stored
+    try:
+        return Check((*stored, *_simulated_findings(fit, Residuals.of(fit))))
+    except InputError:  # a custom model that came without its code, and so gives no risks
+        return stored
 
 
 def check_convergence(fit: FitRecord) -> Finding:

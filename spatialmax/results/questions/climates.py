@@ -29,7 +29,11 @@ class Climate(NamedTuple):
 
     @classmethod
     def of(
-        cls, fit: FitRecord, places: Places, year: float | None, covariates: Mapping[str, Any] | None
+        cls,
+        fit: FitRecord,
+        places: Places,
+        year: float | None,
+        covariates: Mapping[str, Any] | None,
     ) -> Climate:
         given = dict(covariates or {})
         known = set(posterior.covariate_names(fit))
@@ -110,7 +114,9 @@ def _settings(name: str, given: Any) -> dict[str, Any]:
             f"not {given!r}."
         )
     # A year picked from a Dataset is still an array.
-    return {k: np.asarray(v).item() if k == "year" and not np.ndim(v) else v for k, v in given.items()}
+    return {
+        k: np.asarray(v).item() if k == "year" and not np.ndim(v) else v for k, v in given.items()
+    }
 
 
 def _gmst_of(fit: FitRecord, places: Places, climate: Climate) -> float:

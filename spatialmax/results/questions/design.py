@@ -60,7 +60,9 @@ def design_levels(
     task = partial(_summaries, np.atleast_1d(risks), repeats, probability)
     found = in_pieces(distinct, task, computing, "Design levels")["all"]
     when = _span_text(span)
-    words = f"design level for {when}" + f" at a risk of {100 * risks.flat[0]:g} %" * (not risks.ndim)
+    words = f"design level for {when}" + f" at a risk of {100 * risks.flat[0]:g} %" * (
+        not risks.ndim
+    )
     attributes = level_attributes(fit, "return_level") | {
         "long_name": f"{words} ({quantity_of(fit)})" if quantity_of(fit) else words,
         "comment": "It is passed at least once in those years with the probability risk.",
@@ -136,7 +138,9 @@ def _distinct(requests: list[Request]) -> tuple[list[Request], Floats]:
 def _checked_years(fit: FitRecord, years: Any) -> Any:
     ends = (years.start, years.stop) if isinstance(years, slice) else years
     values = np.atleast_1d(np.asarray(ends))
-    if not (values.ndim == 1 and values.size and values.dtype.kind in "iuf" and (values % 1 == 0).all()):
+    if not (
+        values.ndim == 1 and values.size and values.dtype.kind in "iuf" and (values % 1 == 0).all()
+    ):
         raise InputError(
             f"years must be the first and last year, as (2025, 2075), or a range, not {years!r}."
         )
@@ -233,7 +237,9 @@ def _span_text(span: Any) -> str:
     if len(span) == 1:
         return str(span[0])
     whole = len(span) == span[-1] - span[0] + 1
-    return f"{span[0]} to {span[-1]}" if whole else f"{len(span)} years from {span[0]} to {span[-1]}"
+    return (
+        f"{span[0]} to {span[-1]}" if whole else f"{len(span)} years from {span[0]} to {span[-1]}"
+    )
 
 
 def _path_text(name: str, path: list[Any]) -> str:

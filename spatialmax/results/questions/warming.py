@@ -55,12 +55,16 @@ def warming_levels(
     warn_of_extrapolation(*requests)
     warn_if_failed(fit)
 
-    found = in_pieces(requests, partial(_summaries, periods, probability), computing, "Levels")["all"]
+    found = in_pieces(requests, partial(_summaries, periods, probability), computing, "Levels")[
+        "all"
+    ]
     leading = {
         "warming": xr.Variable("warming", degrees, _WARMING),
         "period": xr.Variable("period", periods, period_attributes(fit)),
     }
-    described = posterior.describe("return_level", level_attributes(fit, "return_level"), probability)
+    described = posterior.describe(
+        "return_level", level_attributes(fit, "return_level"), probability
+    )
     variables = {
         key: first.places.wrap(found[:, :, number], leading).assign_attrs(attributes)
         for number, (key, attributes) in enumerate(described.items())
@@ -84,13 +88,20 @@ def _summaries(
     periods: Floats, probability: float, gevs: list[GEVParameters], _: None
 ) -> dict[str, Floats]:
     """Over (warming, period, statistic, place)."""
-    rows = [[posterior.statistics(gev.return_level(t), probability) for t in periods] for gev in gevs]
+    rows = [
+        [posterior.statistics(gev.return_level(t), probability) for t in periods] for gev in gevs
+    ]
     return {"all": np.array(rows)}
 
 
 def _checked(warming: Any) -> Floats:
     values = np.atleast_1d(np.asarray(warming))
-    if not (values.dtype.kind in "iuf" and values.ndim == 1 and values.size and np.isfinite(values).all()):
+    if not (
+        values.dtype.kind in "iuf"
+        and values.ndim == 1
+        and values.size
+        and np.isfinite(values).all()
+    ):
         raise InputError(f"warming must be degrees Celsius, such as [1.5, 2], not {warming!r}.")
     return np.unique(values.astype(float))
 
@@ -110,6 +121,10 @@ def _baseline(fit: FitRecord, name: str, stated: Any, given: Mapping[str, Any]) 
             "value is not known: give it as baseline= (--baseline), such as 0 if the series is "
             "counted from there."
         )
-    if np.ndim(baseline) or np.asarray(baseline).dtype.kind not in "iuf" or not np.isfinite(baseline):
+    if (
+        np.ndim(baseline)
+        or np.asarray(baseline).dtype.kind not in "iuf"
+        or not np.isfinite(baseline)
+    ):
         raise InputError(f"baseline must be one number, not {baseline!r}.")
     return float(baseline)

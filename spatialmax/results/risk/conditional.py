@@ -18,7 +18,7 @@ from spatialmax.errors import InputError, SpatialmaxWarning
 from spatialmax.margins.censoring import hidden_in
 from spatialmax.margins.gev import GEVParameters
 from spatialmax.results import draws as summaries
-from spatialmax.results.export import finish, warn_if_failed
+from spatialmax.results.export import warn_if_failed
 from spatialmax.results.record import FitRecord
 from spatialmax.results.risk import posterior, targets
 from spatialmax.results.risk.regions import within
@@ -110,7 +110,9 @@ def conditional(
             fields[:, row, kept] = observed[row, own[kept]]
 
     result = _wrap(fit, places, fields, years if np.ndim(year) else None, probability)
-    result = finish(fit, result, places, None if np.ndim(year) else years[0], "Conditional fields")
+    result = posterior.conclude(
+        fit, result, places, None if np.ndim(year) else years[0], "Conditional fields"
+    )
     return result.assign_attrs(given_sites=np.int32(len(stations)), seed=running.seed)
 
 

@@ -13,9 +13,10 @@ import xarray as xr
 from spatialmax.arrays import Floats
 from spatialmax.errors import InputError
 from spatialmax.results import draws as summaries
-from spatialmax.results.export import finish, warn_if_failed
-from spatialmax.results.levels import DEFAULT_DRAWS, checked_periods
+from spatialmax.results.export import warn_if_failed
+from spatialmax.results.levels import checked_periods
 from spatialmax.results.record import FitRecord
+from spatialmax.results.request import DEFAULT_DRAWS
 from spatialmax.results.risk import posterior
 from spatialmax.results.risk.regions import cell_areas, within
 from spatialmax.results.risk.targets import Dependence, by_place, require_few, target_places
@@ -183,7 +184,7 @@ def _answer(
         "units": "1",
     }
     result = _summarise(fit, chances, found[:, :, 1].reshape(shape), probability)
-    return finish(fit, result, None, question.year, "Joint exceedance").assign_attrs(
+    return posterior.conclude(fit, result, None, question.year, "Joint exceedance").assign_attrs(
         places=np.int32(sites), draws=np.int32(len(found)), seed=running.seed
     )
 

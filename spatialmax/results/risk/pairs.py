@@ -15,7 +15,7 @@ from spatialmax.dependence.distribution import chance_of
 from spatialmax.errors import InputError
 from spatialmax.margins.effects.effect import SAME_PLACE
 from spatialmax.results import draws as summaries
-from spatialmax.results.export import finish, warn_if_failed
+from spatialmax.results.export import warn_if_failed
 from spatialmax.results.record import FitRecord
 from spatialmax.results.risk import posterior, targets
 from spatialmax.sites import Places
@@ -82,7 +82,9 @@ def dependence_map(
         name: places.wrap(row).assign_attrs(described[name])
         for name, row in zip(described, rows, strict=True)
     }
-    return finish(fit, xr.Dataset(variables), places, None, "Dependence map").assign_attrs(
+    return posterior.conclude(
+        fit, xr.Dataset(variables), places, None, "Dependence map"
+    ).assign_attrs(
         draws=np.int32(chosen.sizes["sample"]),
         **summaries.interval_attributes(probability),
         **_reference(fit, origin),
@@ -122,7 +124,7 @@ def shared_events(fit: FitRecord, year: float, site: Any) -> xr.Dataset:
         result, reference = places.wrap(shared[number[0]]), _reference(fit, origin)
     warn_if_failed(fit)
     result.attrs = {"long_name": words, "units": "1", "statistic": "posterior probability"}
-    return finish(
+    return posterior.conclude(
         fit, result.to_dataset(name="probability"), places, year, "Shared events"
     ).assign_attrs(draws=np.int32(len(labels)), **reference)
 

@@ -16,6 +16,9 @@ from spatialmax.arrays import Floats, Integers
 from spatialmax.errors import InputError, SpatialmaxWarning
 from spatialmax.margins.gev import GEVParameters
 from spatialmax.parallel import map_tasks
+from spatialmax.results.checks import dependence_fit
+from spatialmax.results.checks.verdict import verdict_of
+from spatialmax.results.dependence_draws import dependence_values as dependence_values
 from spatialmax.results.draws import (
     covariate_names,
     has_short_blocks,
@@ -24,9 +27,9 @@ from spatialmax.results.draws import (
     summarise,
     unit_frechet,
 )
-from spatialmax.results.export import quantity_of
-from spatialmax.results.levels import Request, warn_of_extrapolation
+from spatialmax.results.export import finish, quantity_of
 from spatialmax.results.record import FitRecord
+from spatialmax.results.request import Request, warn_of_extrapolation
 from spatialmax.sites import Places
 
 LARGE = 300
@@ -93,18 +96,6 @@ def count_events(events: int | None, places: int) -> int:
         return max(2048, _EVENT_VALUES // max(places, 16))
     require_whole("events", events, 100)
     return events
-
-
-def dependence_values(fit: FitRecord, draws: xr.Dataset) -> list[dict[str, Any]]:
-    """Each draw's free dependence parameters."""
-    columns = {name: draws[name].values for name in fit.model.values(np.zeros(fit.model.size))}
-    return [
-        {
-            name: column[row] if column.ndim > 1 else float(column[row])
-            for name, column in columns.items()
-        }
-        for row in range(draws.sizes["sample"])
-    ]
 
 
 def repeated_draws(fit: FitRecord, n: int) -> xr.Dataset:
@@ -195,6 +186,25 @@ def summarise_estimates(
     described = {"long_name": f"Monte Carlo error of one draw of the {values.attrs['long_name']}"}
     result[f"{name}_error"] = (result[name].dims, error, values.attrs | described)
     return result
+
+
+def dependence_caution(fit: FitRecord) -> str:
+    """Why the check doubts the fit's dependence model, or nothing."""
+    doubts = [each for each in verdict_of(fit) if each.name == dependence_fit.NAME]
+    return "".join(each.message for each in doubts if each.status != "pass")
+
+
+def conclude(
+    fit: FitRecord, dataset: xr.Dataset, places: Places | None, year: float | None, title: str
+) -> xr.Dataset:
+    """`finish` a result that rests on the dependence: it warns of a doubt, and carries it along."""
+    result = finish(fit, dataset, places, year, title)
+    if not (caution := dependence_caution(fit)):
+        return result
+    warnings.warn(
+        f"This result rests on the dependence. {caution}", SpatialmaxWarning, stacklevel=4
+    )
+    return result.assign_attrs(dependence_caution=caution)
 
 
 def warn_if_rough(rough: xr.DataArray) -> None:

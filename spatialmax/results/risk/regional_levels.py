@@ -11,7 +11,7 @@ import xarray as xr
 
 from spatialmax.arrays import Floats
 from spatialmax.results import draws as summaries
-from spatialmax.results.export import finish, warn_if_failed
+from spatialmax.results.export import warn_if_failed
 from spatialmax.results.levels import checked_periods
 from spatialmax.results.record import FitRecord
 from spatialmax.results.risk import posterior
@@ -55,7 +55,7 @@ def regional_return_levels(
     levels = xr.DataArray(found[:, 0], {"period": period}, ("sample", "period"))
     levels.attrs = posterior.data_attributes(fit, words)
     result = posterior.summarise_estimates("return_level", levels, found[:, 1], probability)
-    return finish(fit, result, None, year, "Regional return levels").assign_attrs(
+    return posterior.conclude(fit, result, None, year, "Regional return levels").assign_attrs(
         places=np.int32(sites), draws=np.int32(len(found)), seed=running.seed
     )
 

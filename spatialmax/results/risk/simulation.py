@@ -12,7 +12,7 @@ import xarray as xr
 from spatialmax.arrays import Floats
 from spatialmax.errors import InputError
 from spatialmax.results.draws import select_draws
-from spatialmax.results.export import finish, warn_if_failed
+from spatialmax.results.export import warn_if_failed
 from spatialmax.results.record import FitRecord
 from spatialmax.results.risk import posterior
 from spatialmax.results.risk.regions import within
@@ -58,7 +58,9 @@ def simulate(
         "extreme": "minimum" if fit.minima else "maximum",
         "statistic": "posterior predictive draw",
     }
-    result = finish(fit, maxima.to_dataset(name="maxima"), places, year, "Simulated years")
+    result = posterior.conclude(
+        fit, maxima.to_dataset(name="maxima"), places, year, "Simulated years"
+    )
     return result.assign_attrs(draws=np.int32(len(found)), seed=running.seed)
 
 
