@@ -80,9 +80,10 @@ def risk(result: xr.Dataset) -> Figure:
     )
     layout.label_panels(
         figure,
-        f"How often at least {many} of {places:,} places pass their own level in one year",
+        f"How often at least {many} of {places:,} places pass their own level in one year, "
+        f"with {percent:g} % intervals",
         "Return period of each place's level (years)",
-        f"Return period of the joint event (years), with {percent:g} % interval",
+        "Return period of that (years)",
         handles,
     )
     return figure

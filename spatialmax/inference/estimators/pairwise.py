@@ -2,10 +2,12 @@
 
 import math
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 from scipy.spatial.distance import pdist, squareform
 
 from spatialmax.arrays import Floats
@@ -25,24 +27,35 @@ SITE_LIMIT = 2000
 
 
 def fit_pairwise(
-    data: Any,
+    data: xr.Dataset | xr.DataArray | Floats,
     dependence: Model,
     margins: GEV | UnitFrechet | None = None,
     *,
-    weights: Any = None,
+    weights: ArrayLike | Callable[[Floats], ArrayLike] | None = None,
     max_distance: float | None = None,
     minima: bool | None = None,
 ) -> Estimate:
     """Maximise Σ wᵢⱼ log f(yᵢ, yⱼ) over the years and the pairs of sites that both have a value.
 
-    Data, dependence and margins are those of `fit`. A prior only bounds its parameter.
-
     Parameters
     ----------
-    weights : a symmetric matrix over the sites, or a function of an array of distances in km.
-    max_distance : leave out pairs that are farther apart than this, in km.
+    data, dependence, margins, minima
+        As for `fit`. A prior only bounds its parameter.
+    weights : array_like or callable, optional
+        A symmetric matrix over the sites, or a function of an array of distances in km.
+    max_distance : float, optional
+        Leave out pairs that are farther apart than this, in km.
 
-    >>> sm.fit_pairwise(data, sm.BrownResnick(sm.Power()), max_distance=200)  # doctest: +SKIP
+    Returns
+    -------
+    Estimate
+        With ``estimates`` and ``standard_errors`` by parameter name.
+
+    Examples
+    --------
+    >>> found = sm.fit_pairwise(data, sm.Logistic(), sm.GEV("elevation + year"))
+    >>> bool(0 < found.estimates["theta"] < 1)
+    True
     """
     data = as_maxima(data)
     if not 2 <= data.sizes["site"] <= SITE_LIMIT:

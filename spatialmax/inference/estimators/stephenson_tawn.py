@@ -1,9 +1,10 @@
 """The likelihood of the maxima and their known partitions (Stephenson and Tawn, 2005)."""
 
-from typing import Any
-
 import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
 
+from spatialmax.arrays import Floats
 from spatialmax.dependence import Logistic, Model
 from spatialmax.dependence.likelihoods.gibbs import GibbsModel
 from spatialmax.errors import InputError
@@ -29,11 +30,11 @@ _TOLERATED_SHIFT = 0.25
 
 
 def fit_stephenson_tawn(
-    data: Any,
+    data: xr.Dataset | xr.DataArray | Floats,
     dependence: Model,
     margins: GEV | UnitFrechet | None = None,
     *,
-    partitions: Any = None,
+    partitions: ArrayLike | None = None,
     window: int = 0,
     bias_reduction: bool = False,
     block_size: int | None = None,
@@ -42,17 +43,32 @@ def fit_stephenson_tawn(
 ) -> Estimate:
     """Maximise Σ log[exp(−V(z)) ∏ ω(block, z)], where a block's sites peaked in the same event.
 
-    Data, dependence and margins are those of `fit`. A prior only bounds its parameter.
-
     Parameters
     ----------
-    partitions : labels by (year, site) that are equal within an event; by default the data's dates.
-    window : dates that follow one another by at most this many days belong to one event.
-    bias_reduction : allow for two events falling on one day by chance, as Wadsworth (2014) does.
-    block_size : for the bias reduction, how many independent days each maximum was taken over.
-    points : quasi-random points in each integral of a Gaussian model, a power of two.
+    data, dependence, margins, minima
+        As for `fit`. A prior only bounds its parameter.
+    partitions : array_like, optional
+        Labels by (year, site) that are equal within an event; by default the data's dates.
+    window : int
+        Dates that follow one another by at most this many days belong to one event.
+    bias_reduction : bool
+        Allow for two events falling on one day by chance, as Wadsworth (2014) does.
+    block_size : int, optional
+        For the bias reduction, how many independent days each maximum was taken over.
+    points : int
+        Quasi-random points in each integral of a Gaussian model, a power of two.
 
-    >>> sm.fit_stephenson_tawn(data, sm.Logistic(), window=1)  # doctest: +SKIP
+    Returns
+    -------
+    Estimate
+        With ``estimates`` and ``standard_errors`` by parameter name.
+
+    Examples
+    --------
+    >>> z, events = sm.Logistic(0.5, dim=4).simulate(200, seed=1, partition=True)
+    >>> found = sm.fit_stephenson_tawn(z, sm.Logistic(), sm.UnitFrechet(), partitions=events)
+    >>> print(round(found.estimates["theta"], 1))
+    0.5
     """
     require_count("block_size", block_size, 2)
     require_count("points", points, 8, optional=False)

@@ -54,7 +54,7 @@ def co_exceedance(fit: Fit) -> Figure:
         figure,
         "Co-exceedance" + f": {found.sites} of {total:,} sites" * (found.sites < total),
         "",
-        "Chance that a second site has such a year when a first does",
+        "Chance that a second site has one too",
         panels[0].get_legend_handles_labels()[0],
         dependence_caution(record),
     )

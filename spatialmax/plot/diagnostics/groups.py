@@ -30,12 +30,22 @@ def group_maxima(fit: Fit, *, groups: Mapping[str, Sequence[Any]] | None = None)
     """QQ plots of each year's largest residual in a group of stations, max_i x_i.
 
     The band comes from records simulated from the posterior with the same values missing.
-    ``groups`` maps a title to station labels or names; by default the groups are near neighbours
-    and scattered stations, from a few to all.
 
-    Example::
+    Parameters
+    ----------
+    fit : Fit
+        Of two or more sites.
+    groups : dict, optional
+        From a title to station labels or names. By default the groups are near neighbours and
+        scattered stations, from a few to all.
 
-        sm.plot.group_maxima(fit, groups={"South coast": ["Busan", "Yeosu", "Tongyeong"]})
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> figure = sm.plot.group_maxima(fit, groups={"Three": ["S0", "S1", "S2"]})
     """
     record = record_of(fit)
     if groups is None:

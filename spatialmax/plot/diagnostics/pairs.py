@@ -71,9 +71,18 @@ def extremal_coefficients(fit: Fit) -> Figure:
     ranks of the residuals over the years that both stations have, so a trend does not pose as
     dependence. Without coordinates, the pairs are ordered by their fitted coefficient instead.
 
-    Example::
+    Parameters
+    ----------
+    fit : Fit
+        Of a max-stable model; `co_exceedance` suits every model.
 
-        sm.plot.extremal_coefficients(fit)
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> figure = sm.plot.extremal_coefficients(fit)
     """
     record = record_of(fit)
     require_max_stable(record)

@@ -37,11 +37,21 @@ def partition(fit: Fit, year: float | None = None) -> Figure:
 
     The map shows the sampled partition nearest to the posterior probabilities p_ij that two
     stations shared an event: it minimises Σ (same_ij − p_ij)². The matrix beside it shows p.
-    By default the year is the one with the largest mean residual.
 
-    Example::
+    Parameters
+    ----------
+    fit : Fit
+        Of a model with events, and data with coordinates.
+    year : float, optional
+        By default the one with the largest mean residual.
 
-        sm.plot.partition(fit, 2018)
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> figure = sm.plot.partition(fit, 2018)
     """
     record = record_of(fit)
     require_coordinates(record)

@@ -68,11 +68,21 @@ def prior_posterior(fit: Fit, *, parameters: str | Sequence[str] | None = None) 
 
     Both are scaled to a peak of 1, so a prior that is level across the histogram has had no say.
     Ranges stand on a log axis. The priors of the margins are estimated from draws.
-    ``parameters`` is as in `traces`.
 
-    Example::
+    Parameters
+    ----------
+    fit : Fit
+        Any fit.
+    parameters : str or list of str, optional
+        As in `traces`.
 
-        sm.plot.prior_posterior(fit, parameters=["range", "smoothness", "nugget"])
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> figure = sm.plot.prior_posterior(fit, parameters=["range", "nugget"])
     """
     record = record_of(fit)
     draws, note = choose_parameters(record, parameters, fields=False)
@@ -80,7 +90,9 @@ def prior_posterior(fit: Fit, *, parameters: str | Sequence[str] | None = None) 
     figure, panels = layout.panels(len(draws), height=1.4)
     for axes, (label, chains) in zip(panels, draws.items(), strict=True):
         name_panel(axes, label)
-        _draw(axes, chains.ravel(), shapes.get(label), logarithmic=label.endswith("range"))
+        _draw(
+            axes, chains.ravel(), shapes.get(label), logarithmic=label.endswith(("range", "_axis"))
+        )
     handles = [
         Patch(color=style.BLUE, alpha=0.75, linewidth=0, label="Posterior"),
         Line2D([], [], color=style.ORANGE, label="Prior (each scaled to its own peak)"),
