@@ -51,8 +51,9 @@ def study(seeds: int, theta: float, methods: list[str]) -> None:
                 # A cut fit's margins are the same under every dependence model.
                 model = sm.Logistic() if method == "joint" and theta < 1 else sm.Independence()
                 options = SHORT | (options if optioned else {})
+                options |= {"warmup": 10, "draws": 150} if method == "cut" else {"draws": 250}
                 try:
-                    fit = sm.fit(data, model, method=method, draws=300, seed=seed, **options)
+                    fit = sm.fit(data, model, method=method, seed=seed, **options)
                 except sm.InputError:
                     rows.append((np.nan, False, True))
                     continue

@@ -134,6 +134,14 @@ class IndependenceLikelihood:
             return len(self.observed)
         return int((~np.isnan(self.observed) & ~self.censoring.censored).any(axis=1).sum())
 
+    @property
+    def record_length(self) -> float:
+        """The number of years, times the share of the values that are exact."""
+        if self.censoring is None:
+            return len(self.observed)
+        exact = (~np.isnan(self.observed) & ~self.censoring.censored).sum()
+        return float(len(self.observed) * exact / (exact + self.censoring.hidden.sum()))
+
     def information(self, coordinates: Floats) -> Information | None:
         """None if some value is impossible."""
         return assemble(self.design, self._chunks(coordinates))

@@ -216,3 +216,27 @@ def test_a_scheduler_runs_the_chains():
         run(f"{SHORT} --model logistic --scheduler {cluster.scheduler_address}")
         assert cluster.workers[0].state.executed_count > 0
     xr.testing.assert_identical(sm.open_fit("fit.nc").posterior, sm.open_fit("local.nc").posterior)
+
+
+def test_dry_years_bounds_by_year_and_a_log_link():
+    table = pd.read_csv("maxima.csv")
+    table.assign(value=table["value"].where(table["value"] > 31.5, 0)).to_csv(
+        "maxima.csv", index=False
+    )
+    years = np.arange(1981, 2021)
+    bounds = pd.DataFrame({"year": years, "limit": np.where(years < 1990, 33.0, np.nan)})
+    bounds.to_csv("bounds.csv", index=False)
+    options = "--model independence --link log --zeros dry"
+    run(f"{SHORT} {options} --covariates bounds.csv --censor limit")
+    fit = sm.open_fit("fit.nc")
+    censored = fit.data["value_kind"] == 1
+    assert fit.margins.link == "log" and "dry_probability" in fit.posterior
+    assert censored.sel(year=slice(1989)).any() and not censored.sel(year=slice(1990, None)).any()
+
+
+def test_members_and_one_bound(station_maxima):
+    xr.concat([station_maxima["maxima"] + shift for shift in (0, 0.1)], "draw").to_netcdf("runs.nc")
+    options = SHORT.replace("maxima.csv --stations stations.csv", "runs.nc")
+    run(f"{options} --model independence --members draw --censor 32")
+    data = sm.open_fit("fit.nc").data
+    assert dict(data.sizes) == {"year": 80, "site": 6} and data["maxima"].min() == 32

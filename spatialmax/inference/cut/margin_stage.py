@@ -47,7 +47,7 @@ class MarginBootstrap:
             hypers = proposal.mean.reshape(-1, 3)
             mode = surfaces.find_mode(likelihood, hypers)
         self._mode, self.centre = mode.coordinates, surfaces.prior.position(mode.coordinates)
-        self._df = max(likelihood.years / _YEARS_A_DEGREE_OF_FREEDOM, _FEWEST_DEGREES)
+        self._df = max(likelihood.record_length / _YEARS_A_DEGREE_OF_FREEDOM, _FEWEST_DEGREES)
         self._support = Support(surfaces, rounding, mode.coordinates)
 
         defaults = surfaces.prior.default_penalty()

@@ -52,7 +52,7 @@ def year_effects(
     lift = min(_SHAPE_SDS * np.sqrt(variances[2]), _LARGEST_LIFT)
     ranked = _rank_shifts(likelihood, mode.coordinates, ranks, hidden_ranks, prior, lift)
     shifts = np.vstack([ranked, _jackknife_shifts(likelihood, mode, curvature)])
-    weight = (1 + _SMALL_SAMPLE_YEARS / likelihood.years) / 2
+    weight = (1 + _SMALL_SAMPLE_YEARS / likelihood.record_length) / 2
     return YearEffects(np.sqrt(weight) * shifts, np.asarray(bias))
 
 

@@ -36,6 +36,8 @@ class Job:
     rounding: Any
     atom_seed: int
     cut: bool = False
+    moves_depths: bool = False
+    """Whether there are censored or dry values whose depths bear on the parameters."""
 
     @property
     def glides(self) -> bool:
@@ -96,7 +98,9 @@ class Chain:
         self._friction = Friction.beside(noise) if noise.size else Friction(self.pace.friction)
         self.kick = np.zeros(len(stored.position))
         """What the last renewal of the latent state added to the whitened force."""
-        self._move_depths = None if target.hidden is None else DepthMove.of(target.hidden, tuning)
+        self._move_depths = None
+        if target.hidden is not None and tuning.depth_steps.size:
+            self._move_depths = DepthMove.of(target.hidden, tuning)
         self.depths_accepted = np.empty(0, dtype=bool)
 
     def mass(self) -> Floats:
@@ -240,7 +244,7 @@ def warm_up(
         if done:
             surplus = chain.iterate(window.settling).acceptance_rate - chain.pace.acceptance
             chain.step_size = adaptation.adapt_step_size(chain.step_size, surplus, done)
-            if chain.target.hidden is not None:
+            if job.moves_depths:
                 depths = depths + depth_statistics(chain.point, chain.depths_accepted)
         rows.append(
             {

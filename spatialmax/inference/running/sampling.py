@@ -100,7 +100,10 @@ class Sampler:
             offset = -0.5 if problem.minima else 0.5
             surfaces = LatentMargins.of(surfaces, hidden, dry_chance, offset, problem.model)
         seed = int(atom_seed.generate_state(1)[0])
-        self.job = Job(problem.model, surfaces, rounding, seed, settings.method == "cut")
+        moves_depths = isinstance(surfaces, LatentMargins) and not problem.dependence.independent
+        self.job = Job(
+            problem.model, surfaces, rounding, seed, settings.method == "cut", moves_depths
+        )
         length = settings.warmup or warmup.default_length(self.job)
         self.settings = replace(settings, warmup=length)
         self.windows = warmup.windows(self.job, length, settings.chains)

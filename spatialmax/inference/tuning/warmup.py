@@ -6,7 +6,6 @@ from spatialmax.arrays import Floats
 from spatialmax.inference.mcmc.chain import Job, Record, Window
 from spatialmax.inference.mcmc.depth_moves import first_depth_tuning, pool_depth_tuning
 from spatialmax.inference.mcmc.hamiltonian import least_precision
-from spatialmax.inference.mcmc.latent_values import LatentMargins
 from spatialmax.inference.tuning import adaptation
 from spatialmax.inference.tuning.adaptation import Tuning
 from spatialmax.inference.tuning.exponent_error import fewest_atoms
@@ -18,7 +17,7 @@ _FIRST_STEP = 0.4
 
 
 def default_length(job: Job) -> int:
-    if isinstance(job.surfaces, LatentMargins):
+    if job.moves_depths:
         return 500  # the latent values and the dependence must settle together
     if job.cut and job.model.has_functions:
         return 500  # its last window sets the length of every inner run, so it must have settled
@@ -57,9 +56,7 @@ def first_tuning(job: Job, x: Floats, atoms: int | None) -> Tuning:
         tilt_x_gradient=np.empty(0),
         inner_steps=1,
     )
-    if isinstance(job.surfaces, LatentMargins):
-        return first_depth_tuning(tuning, job.surfaces.hidden)
-    return tuning
+    return first_depth_tuning(tuning, job.surfaces.hidden) if job.moves_depths else tuning
 
 
 def pool(job: Job, tuning: Tuning, window: Window, records: list[Record]) -> Tuning:
@@ -67,7 +64,7 @@ def pool(job: Job, tuning: Tuning, window: Window, records: list[Record]) -> Tun
         return np.concatenate([record[name][window.iterations // 3 :] for record in records])
 
     tuning = tuning._replace(step_size=float(np.exp(np.log(late("step_size")).mean())))
-    if tuning.depth_steps.size and window.iterations:
+    if job.moves_depths and window.iterations:
         tuning = pool_depth_tuning(tuning, np.mean([each["depths"] for each in records], axis=0))
     if not window.curvatures:
         kicks = late("kick")
