@@ -14,7 +14,14 @@ from spatialmax.cli.sampling import Outputs, saving_options
 @click.command("fit")
 @click.argument("file", type=PATH)
 @click.option("--stations", type=PATH, metavar="FILE", help="Their coordinates and covariates.")
-@click.option("--covariates", type=PATH, metavar="FILE", help="A table of covariates by year.")
+@click.option(
+    "--covariates",
+    type=PATH,
+    multiple=True,
+    metavar="FILE",
+    help="A table of covariates by year, or a grid such as terrain to sample at the stations. "
+    "May be repeated.",
+)
 @click.option("--out", type=PATH, required=True, metavar="FILE", help="The fit, a .nc file.")
 @model_options
 @click.option(
@@ -49,7 +56,7 @@ from spatialmax.cli.sampling import Outputs, saving_options
 def command(
     file: Path,
     stations: Path | None,
-    covariates: Path | None,
+    covariates: tuple[Path, ...],
     out: Path,
     summary: Path | None,
     checkpoint: Path | None,
@@ -64,7 +71,7 @@ def command(
 
     Prints the summary and the check, and saves the fit for `map`, `report` and `simulate`.
     """
-    outputs = Outputs.of(out, summary, checkpoint, file, stations, covariates)
+    outputs = Outputs.of(out, summary, checkpoint, file, stations, *covariates)
     dependence, margins = build_model(given)
 
     from spatialmax.fitting import fit
@@ -72,7 +79,9 @@ def command(
 
     if given["members"] is not None:
         reading["members"] = given["members"]
-    data = read_maxima(file, stations, covariates=covariates, minima=minima or None, **reading)
+    data = read_maxima(
+        file, stations, covariates=list(covariates) or None, minima=minima or None, **reading
+    )
     given |= {"dependence_sites": _sites(dependence_sites), "progress": not quiet}
     given["censor"] = _bounds(censor)
     outputs.run(lambda **running: fit(data, dependence, margins, **given, **running))

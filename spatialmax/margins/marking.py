@@ -12,6 +12,7 @@ from spatialmax.errors import InputError, SpatialmaxWarning
 from spatialmax.margins.censoring import BEYOND_BOUND, CENSORED, DRY, KIND, kinds_of, with_kinds
 from spatialmax.sites import as_maxima
 from spatialmax.sites.cleaning import as_text, listing
+from spatialmax.sites.maxima import BOUND_ROLE
 from spatialmax.sites.times import as_years
 
 Bounds: TypeAlias = float | str | xr.DataArray | pd.Series | pd.DataFrame | Floats
@@ -40,13 +41,18 @@ def marked_maxima(
         data
     )
     censor = _STATED if stated else None if censor is False else censor
+    if states_bounds(data) and not stated:
+        assert isinstance(data, xr.Dataset | xr.DataArray)
+        # The file's bounds hold beside the user's, unless they were switched off.
+        own = data.drop_vars(_STATED)
+        data = own if censor is None else marked_maxima(data, None, None, members, minima, rounding)
     if censor is None:
         data = as_maxima(data, members)
         bounds = np.full(data["maxima"].shape, np.nan)
     else:
         data, bounds = _with_bounds(data, censor, members)
     if censor is None and zeros is None:
-        return data.drop_vars(_STATED) if states_bounds(data) else data
+        return data
     sign = -1.0 if holds_minima(data, minima) else 1.0
     values, kinds = data["maxima"].values.copy(), kinds_of(data)
     if zeros:
@@ -88,7 +94,7 @@ def marked_maxima(
         values[censored] = sign * _recordable(
             sign * values[censored], sign * values[exact], rounding
         )
-    marked = with_kinds(data, values, kinds)
+    marked = with_kinds(data.drop_vars(_STATED) if stated else data, values, kinds)
     return as_maxima(marked) if np.isnan(values).all(axis=1).any() else marked
 
 
@@ -96,7 +102,7 @@ def states_bounds(data: object) -> bool:
     """Whether a reader found bounds in the file, and no fit has applied them yet."""
     if not isinstance(data, xr.Dataset | xr.DataArray) or KIND in data.coords:
         return False
-    return _STATED in data.coords and data[_STATED].attrs.get("role") == "censoring bound"
+    return _STATED in data.coords and data[_STATED].attrs.get("role") == BOUND_ROLE
 
 
 def holds_minima(data: xr.Dataset, minima: bool | None) -> bool:

@@ -98,6 +98,7 @@ def test_bounds_from_a_file_are_used_unasked():
     data = DATA.assign_coords(censor=early(DATA, 32.0).assign_attrs(role="censoring bound"))
     expected = ~(data["maxima"] > data["censor"]) & data["censor"].notnull()
     np.testing.assert_array_equal(hidden_in(marked(data)), expected)
+    np.testing.assert_array_equal(hidden_in(marked(data, 30)), expected | (data["maxima"] <= 30))
     assert not hidden_in(marked(marked(data, False))).any()
     assert not hidden_in(marked(DATA.assign_coords(censor=early(DATA, 32.0)))).any()
     for each in data, marked(data):

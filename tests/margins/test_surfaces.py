@@ -82,7 +82,7 @@ def test_positions_and_priors_do_not_depend_on_units(factor, shift):
     np.testing.assert_allclose(two.transform(position).x, one.transform(position).x, atol=1e-9)
     assert two.log_prior(position)[0] == pytest.approx(one.log_prior(position)[0])
     hyper = np.array([0.3, -0.2, 1.0])
-    np.testing.assert_allclose(two.effects[0].covariance(hyper), one.fields[0].covariance(hyper))
+    np.testing.assert_allclose(two.effects[0].covariance(hyper), one.effects[0].covariance(hyper))
 
 
 def test_the_prior_is_the_users_law_in_the_users_units():
