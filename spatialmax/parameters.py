@@ -30,10 +30,6 @@ class FrozenDistribution(Protocol):
     def std(self) -> Any: ...
 
 
-Setting: TypeAlias = Any
-"""A number fixes a parameter, a distribution is its prior, and None asks for the default prior."""
-
-
 @dataclass(frozen=True)
 class SpikeAndSlab:
     """A prior for a coefficient: exactly zero with this probability, else drawn from the slab.
@@ -72,6 +68,10 @@ class SpikeAndSlab:
             raise InputError("The slab must be a frozen distribution such as norm(0, 0.5).")
         if not 0 < self.probability < 1:
             raise InputError(f"The probability of zero must lie in (0, 1), not {self.probability}.")
+
+
+Setting: TypeAlias = float | FrozenDistribution | SpikeAndSlab | None
+"""A number fixes a parameter, a distribution is its prior, and None asks for the default prior."""
 
 
 def is_distribution(setting: object) -> TypeGuard[FrozenDistribution]:

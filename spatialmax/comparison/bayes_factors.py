@@ -18,7 +18,7 @@ from spatialmax.inference.problem import prepare, require_model, require_roundin
 from spatialmax.margins import GEV
 from spatialmax.margins.formulas.formula import parse_formula, term_label
 from spatialmax.margins.marking import marked_maxima
-from spatialmax.parameters import Setting, SpikeAndSlab, is_fixed
+from spatialmax.parameters import FrozenDistribution, SpikeAndSlab, is_fixed
 from spatialmax.results.fit import Fit
 
 _COEFFICIENTS = {"location": "location_coef", "scale": "log_scale_coef", "shape": "shape_coef"}
@@ -108,8 +108,8 @@ def bayes_factor(
     *,
     term: str = "year",
     parameter: str = "location",
-    slab: Setting = None,
-    **options: Any,
+    slab: FrozenDistribution | SpikeAndSlab | None = None,
+    **options: object,
 ) -> BayesFactor:
     """Weigh the evidence for a term of the margins; by default, for a trend in the location.
 
@@ -170,13 +170,12 @@ def bayes_factor(
     assert dependence is not None
     if not isinstance(margins, GEV):
         raise InputError("Unit Fréchet margins have no terms to test: use GEV(...).")
-    require_rounding(options.get("rounding"))
-    censor, zeros, members = (options.pop(name, None) for name in ("censor", "zeros", "members"))
-    data = marked_maxima(
-        data, censor, zeros, members, options.get("minima"), options.get("rounding")
-    )
-    margins = _with_spike(data, margins, parameter, term, label, slab, options.get("minima"))
-    return _from_fit(fitting.fit(data, dependence, margins, **options), parameter, label)
+    given: dict[str, Any] = dict(options)
+    require_rounding(given.get("rounding"))
+    censor, zeros, members = (given.pop(name, None) for name in ("censor", "zeros", "members"))
+    data = marked_maxima(data, censor, zeros, members, given.get("minima"), given.get("rounding"))
+    margins = _with_spike(data, margins, parameter, term, label, slab, given.get("minima"))
+    return _from_fit(fitting.fit(data, dependence, margins, **given), parameter, label)
 
 
 def _name(parameter: str, label: str) -> str:

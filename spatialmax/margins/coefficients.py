@@ -32,13 +32,13 @@ class OfScale(NamedTuple):
 class CoefficientPrior:
     """A prior that the user gave, as a law of the coefficient."""
 
-    def __init__(self, name: str, setting: Setting) -> None:
+    def __init__(self, name: str, setting: Setting | OfScale) -> None:
         self.spike = setting.probability if isinstance(setting, SpikeAndSlab) else 0.0
         self.logarithmic = isinstance(setting, OfScale)
-        if self.logarithmic:
+        if isinstance(setting, OfScale):
             self.prior = Prior(name, setting.distribution, lower=0.0)
         else:
-            self.prior = Prior(name, setting.slab if self.spike else setting)
+            self.prior = Prior(name, setting.slab if isinstance(setting, SpikeAndSlab) else setting)
         self.bounded = math.isfinite(self.prior.lower) or math.isfinite(self.prior.upper)
         least, low, self.median, high, most = self.quantile(
             np.array([1e-4, 0.25, 0.5, 0.75, 0.9999])
