@@ -47,6 +47,8 @@ API_SECTIONS = {
     "Errors and warnings": ("errors",),
     "Other": ("",),
 }
+# On macOS and Windows, the pages of `fit` and `Fit` would be one file.
+FILE_NAMES = {"spatialmax.Fit": "spatialmax.Fit-class"}
 API_INTRODUCTION = """\
 API reference
 =============
@@ -107,7 +109,7 @@ def add_reference() -> None:
         names.setdefault(kind, f"{kind.__module__}.{kind.__name__}")
     sections: dict[str, list[str]] = {title: [] for title in API_SECTIONS}
     for value, name in names.items():
-        write(f"api/{name}.rst", reference_page(name, value))
+        write(f"api/{FILE_NAMES.get(name, name)}.rst", reference_page(name, value))
         sections[section_of(value)].append(name)
     write("api/index.rst", API_INTRODUCTION)
     for title, listed in sections.items():
@@ -154,7 +156,9 @@ def main() -> int:
     add_contents()
     add_reference()
     folders = ["--conf-dir", Path(__file__).parent, "--doctree-dir", PAGES / ".doctrees"]
-    return build_main(list(map(str, ["--quiet", "--fail-on-warning", *folders, PAGES, SITE])))
+    files = [f"-Dautosummary_filename_map.{name}={file}" for name, file in FILE_NAMES.items()]
+    options = ["--quiet", "--fail-on-warning", *folders, *files]
+    return build_main(list(map(str, [*options, PAGES, SITE])))
 
 
 if __name__ == "__main__":

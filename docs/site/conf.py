@@ -11,6 +11,7 @@ smartquotes = False  # they would turn the -- of a flag into a dash
 default_role = "py:obj"
 autodoc_typehints = "none"  # the docstrings give the types in words
 autosummary_generate = False
+toc_object_entries_show_parents = "hide"
 numpydoc_show_class_members = False
 
 html_theme = "pydata_sphinx_theme"
