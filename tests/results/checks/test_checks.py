@@ -31,7 +31,7 @@ def test_a_right_fit_passes(joint_fit):
     check = joint_fit.check()
     assert check.ok and not check.failures and repr(check).startswith("The fit passed")
     assert [finding.name for finding in check] == [
-        *("convergence", "exponent_error", "margins", "stations")
+        *("convergence", "exponent_error", "margins", "stations", "dependence_fit", "outliers")
     ]
     assert check["convergence"].details["r_hat"] == joint_fit.summary()["r_hat"].max()
 
