@@ -31,7 +31,13 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'spatialmax.io' has no attribute {name!r}")
-    return getattr(import_module(f"spatialmax.io.{_HOMES[name]}"), name)
+if not TYPE_CHECKING:  # a type checker would take any name for one that loads late
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'spatialmax.io' has no attribute {name!r}")
+        return getattr(import_module(f"spatialmax.io.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -20,6 +20,7 @@ from spatialmax.sites.decoding import decoded, with_elevation
 from spatialmax.sites.decoding.packing import within_valid_range
 from spatialmax.sites.layout import Layout, without_spare_dimensions
 from spatialmax.sites.places import place_dimensions, where_ever_present
+from spatialmax.sites.times import find_time_dimension
 
 GridLike: TypeAlias = str | os.PathLike[str] | xr.Dataset | xr.DataArray
 
@@ -119,13 +120,15 @@ def _opened_grid(item: GridLike, reading: Reading) -> Iterator[xr.Dataset]:
 
 
 def _placed(dataset: xr.Dataset) -> xr.Dataset:
-    dataset = dataset if "grid_cell" in dataset.coords else without_spare_dimensions(dataset)
+    if "grid_cell" in dataset.coords:
+        return dataset
+    dataset = without_spare_dimensions(dataset)
     if not find_horizontal(dataset).names:
         raise InputError(
             f"None of its variables ({listing(dataset.variables, 12)}) is known to be a "
             "coordinate: name them lon and lat, or x and y."
         )
-    return dataset
+    return with_elevation(dataset) if find_time_dimension(dataset) else dataset
 
 
 def _with_fields(grid: xr.Dataset, other: xr.Dataset) -> xr.Dataset:

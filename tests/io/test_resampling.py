@@ -112,4 +112,6 @@ def test_surface_geopotential_is_offered_as_elevation():
     about = {"units": "m**2 s**-2", "standard_name": "geopotential"}
     z = xr.DataArray(np.full((2, 2), 400 * 9.80665), {"lat": [1, 2], "lon": [3, 4]}, attrs=about)
     np.testing.assert_allclose(sm.read_grid(z.rename("z")).elevation, 400)
+    repeated = z.rename("z").expand_dims(time=pd.date_range("2001", periods=3))
+    np.testing.assert_allclose(sm.read_grid(repeated).elevation, np.full((2, 2), 400))
     assert "elevation" not in sm.read_grid(z.rename("z").assign_coords(pressure_level=500))

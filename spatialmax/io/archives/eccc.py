@@ -17,10 +17,10 @@ from spatialmax.io.tables.records import Records
 from spatialmax.io.tables.totals import some, with_totals
 
 _UNITS = {
-    r"(MEAN|MIN|MAX)_TEMPERATURE": "degC",
-    r"TOTAL_(PRECIPITATION|RAIN)": "mm",
-    r"TOTAL_SNOW|SNOW_ON_GROUND": "cm",
-    r"SPEED_MAX_GUST": "km/h",
+    r"(mean|min|max)temperature": "degC",
+    r"total(precipitation|rain)": "mm",
+    r"totalsnow|snowonground": "cm",
+    r"speedmaxgust": "km/h",
 }
 
 
@@ -33,7 +33,7 @@ def recognises(table: Table) -> bool:
 def read(table: Table, reading: Reading) -> Records:
     names = [{"x": "lon", "y": "lat"}.get(name.lower(), name) for name in table.names]
     units = [
-        own or next((u for form, u in _UNITS.items() if re.fullmatch(form, name.upper())), None)
+        own or next((u for form, u in _UNITS.items() if re.fullmatch(form, plain(name))), None)
         for name, own in zip(table.names, table.units, strict=True)
     ]
     table = replace(table, names=names, units=units)

@@ -41,6 +41,8 @@ def recognises(table: Table) -> bool:
     names = upper_names(table)
     if not {"STATION", "DATE"} <= set(names) or not set(names) & {*ghcn.ELEMENTS, *_EXTREMES}:
         return False
+    if "MDPR" in names:
+        return True
     first = table.words[table.codes[0, names.index("STATION")]]
     return re.fullmatch(f"(GHCND:)?{ghcn.ID}", first) is not None and first[-1].isalnum()
 

@@ -16,7 +16,7 @@ from spatialmax.errors import InputError, SpatialmaxWarning
 from spatialmax.io.archives.elements import Element, upper_names, without_flagged
 from spatialmax.io.options import Reading, option
 from spatialmax.io.tables.cells import Table
-from spatialmax.io.tables.dates import NO_DATE, read_dates, water_years
+from spatialmax.io.tables.dates import NO_DATE, compose_dates, read_dates, water_years
 from spatialmax.io.tables.identifiers import read_labels
 from spatialmax.io.tables.numbers import read_numbers
 from spatialmax.io.tables.quantities import pick_variable
@@ -104,7 +104,7 @@ def _read_peaks(table: Table, reading: Reading) -> Records:
         codes = table.cells(names.index("PEAK_CD")).texts()
 
     def coded(*wanted: str) -> Booleans:
-        found = [set(wanted) & set(re.findall(r"B[dm]|\w", code)) for code in codes]
+        found = [set(wanted) & set(re.split(r"[,;\s]+", code)) for code in codes]
         return np.array(list(map(bool, found))) & ~np.isnan(values)
 
     # The flood of a failed dam, or one that was noted by chance, is no year's ordinary peak.
@@ -141,11 +141,11 @@ def _peak_dates(table: Table, reading: Reading) -> tuple[Any, Booleans]:
     """The dates, and which are exact. An unknown day is 00; with no month, the year is all."""
     cells = table.cells(upper_names(table).index("PEAK_DT"))
     vague = [re.fullmatch(r"(\d{4})(?:-(\d\d)(?:-00)?)?", word) for word in cells.words]
-    words = [
-        f"{match[1]}-{max(int(match[2] or 0), 1):02}-01" if match else word
-        for match, word in zip(vague, cells.words, strict=True)
-    ]
+    words = ["" if match else word for match, word in zip(vague, cells.words, strict=True)]
     dates = read_dates(replace(cells, words=words), reading)
+    for word, match in enumerate(vague):
+        if match:
+            dates[cells.index == word] = compose_dates(int(match[1]), max(int(match[2] or 0), 1), 1)
     if np.isnat(dates).any():
         raise cells.refuse(
             cells.index[np.isnat(dates).argmax()], "is no date: give the peak's year"

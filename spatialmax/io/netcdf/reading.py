@@ -13,6 +13,7 @@ import xarray as xr
 
 from spatialmax.errors import InputError, SpatialmaxWarning
 from spatialmax.io.blocks.seasons import Steps
+from spatialmax.io.durations import find_duration, spell_duration
 from spatialmax.io.forecasts import is_split, on_one_time_axis
 from spatialmax.io.netcdf.decoding import (
     LAZY_BYTES,
@@ -130,12 +131,23 @@ def read_netcdf_maxima(
         main = within_valid_range(dataset.variables[name].compute(), name)
         _warn_of_cell_methods(name, main.attrs)
         main.attrs = ({} if name == "maxima" else {"long_name": name}) | main.attrs
+        main.attrs = _duration(dataset, main.attrs) | main.attrs
         dataset = dataset.drop_vars([name, "maxima"], errors="ignore").assign(maxima=main)
         if "date" in dataset.variables and is_encoded_time(dataset.variables["date"]):
             dataset = dataset.assign_coords(date=occurrence_dates(dataset.variables["date"]))
         if main.ndim == 1:
             dataset = _one_station(dataset, "maxima", Path(path).stem)
         return as_maxima(dataset, members)
+
+
+def _duration(dataset: xr.Dataset, attributes: dict[str, Any]) -> dict[str, str]:
+    """From a duration that was selected, or from a name such as "maximum 5-day rain"."""
+    chosen = [
+        c for key, c in dataset.coords.items() if key in ("duration", "window") and not c.ndim
+    ]
+    texts = [f"{as_text(c.values)} {c.attrs.get('units', '')}" for c in chosen]
+    found = next(filter(None, map(find_duration, [*texts, str(attributes.get("long_name"))])), None)
+    return {"duration": spell_duration(*found)} if found else {}
 
 
 def _select(dataset: xr.Dataset, variable: str | None) -> tuple[xr.Dataset, str]:

@@ -25,6 +25,7 @@ MAXIMUM_CELLS = 50_000_000
 HEADER_ROWS = 200
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00\x1a\ufeff\u200b]")
 _STARTS_NUMBER = re.compile(r"\s*[+\-−]?[.,]?\d")
+_COMMENT = re.compile(r"\s*(```|#(?!N/A|[A-Z/0]+[!?]))")  # but no spreadsheet's error
 _FORMAT = re.compile(r"(?i)\d+[sdn]")  # a column's width and type, in the second row of RDB
 Row = tuple[int, Sequence[str]]  # a line number and its cells
 
@@ -171,7 +172,7 @@ def build_table(
     width, code = len(names) + 1, vocabulary.__getitem__
     for line, cells in body:
         if len(cells) != width - 1:
-            if not _width(cells) or (cells[0].lstrip().startswith(("#", "```"))):
+            if not _width(cells) or _COMMENT.match(cells[0]):
                 continue
             if _width(cells) > width:
                 raise _too_long(source, line, _width(cells), names)
@@ -240,9 +241,10 @@ def require_cells(source: str, cells: int) -> None:
 def counts_rows(table: Table, column: int) -> bool:
     """Whether a column runs 0, 1, 2, ... or 1, 2, 3, ..."""
     words = table.words[table.codes[:, column]]
-    if not len(words) or words[0] not in ("0", "1"):
+    if not len(words) or words[0] not in ("0", "1", "0.0", "1.0"):
         return False
-    return all(word == str(number) for number, word in enumerate(words, int(words[0])))
+    numbered = enumerate(words, int(words[0][0]))
+    return all(word.removesuffix(".0") == str(number) for number, word in numbered)
 
 
 def _width(cells: Sequence[str]) -> int:
@@ -261,11 +263,7 @@ def _without_notes(table: Table) -> Table:
     same = first.spread(np.array([w.lstrip("# ") == table.names[0] for w in first.words], bool))
     for row in np.flatnonzero(same & keep):
         keep[row] = table.words[table.codes[row, 1:-1]].tolist() != table.names[1:]
-    formats = first.spread(np.array([bool(_FORMAT.fullmatch(w)) for w in first.words], bool))
-    for row in np.flatnonzero(formats & keep):
-        keep[row] = not all(
-            _FORMAT.fullmatch(word) for word in table.words[table.codes[row]] if word
-        )
+    keep &= ~_rows_of_formats(table)
     if (marked := comment & keep).any() and not comment[keep].all():
         warnings.warn(
             f"{table.place(int(marked.argmax()))} starts with # but is read as data: delete such "
@@ -282,6 +280,15 @@ def _without_notes(table: Table) -> Table:
             break
         keep[row] = False
     return table.rows(keep)
+
+
+def _rows_of_formats(table: Table) -> Booleans:
+    """RDB's second row, and its repeats where downloads follow one another."""
+    words = table.words[table.codes[0]] if len(table) else []
+    formats = [j for j, word in enumerate(words) if _FORMAT.fullmatch(word)]
+    if len(formats) < max(2, sum(map(bool, words)) - 1):
+        return np.zeros(len(table), bool)
+    return (table.codes[:, formats[:2]] == table.codes[0, formats[:2]]).all(axis=1)
 
 
 def _without_surplus(table: Table) -> Table:

@@ -25,6 +25,11 @@ def read_labels(cells: Cells) -> tuple[list[str], Integers]:
         )
     words = cells.words
     plain = [ascii_form(word) for word in words]
+    odd = [position for position, word in enumerate(plain) if not word.isdecimal()]
+    if len(odd) == 1 < len(words) and re.fullmatch(
+        r"(?i)n/?a|nan|null|inf|#.*[!?A]", words[odd[0]]
+    ):
+        raise cells.refuse(odd[0], "is no station's id: correct or remove it")
     # A spreadsheet that formats whole numbers writes 47090 as 47,090 or 47090.0.
     if all(word.isdecimal() or _FORMATTED.fullmatch(word) for word in plain):
         words = [re.sub(r"\.0$|[, ]", "", word) for word in plain]

@@ -66,6 +66,7 @@ _BOOKKEEPING = re.compile(
 )
 _SUMMARIES = ("mean", "average", "avg", "total", "sum", "median", "max", "min", "maximum")
 _TEMPERATURE = re.compile(r"(?i)(?:°|º|˚|deg(?:rees?)?|graden)[ _]?([CF])(?:elsius|ahrenheit)?")
+_FULL_WIDTH = str.maketrans("（）［］", "()[]")
 _SPELLED_OUT = re.compile(r"(?i)(milli|centi|kilo)met(?:er|re)s?")
 _UNITS = re.compile(
     r"(?i)((0\.\d+|1) ?)?(deg[CF]|[CFK]|[cmk]?m|met(er|re)s?|ft|feet|in|inch|inches|hPa|Pa|%|"
@@ -107,12 +108,13 @@ def as_units(text: str) -> str | None:
 @lru_cache(maxsize=4096)
 def split_units(name: str) -> tuple[str, str | None]:
     """Take the unit off a name such as "Tmax (°C)" or "x_km"."""
+    name = name.translate(_FULL_WIDTH)
     match = re.fullmatch(r"(.+?)\s*[(\[]([^()\[\]]+)[)\]]", name) or re.fullmatch(
         r"(?i)(.+)[_ ](km|m|ft|mm|cm|dd|deg[CF]?|°[CF])", name
     )
     if match and (units := as_units(match[2])):
         return match[1], units
-    return name, "ft" if name.lower() == "alt_va" else None  # as in USGS's site files
+    return name, "ft" if plain(name) == "altva" else None  # as in USGS's site files
 
 
 @lru_cache(maxsize=4096)

@@ -51,13 +51,14 @@ def settle_time_roles(table: Table, roles: dict[str, int]) -> dict[str, int]:
         roles["date"] = roles.pop("year")
     if (clock := table.find("time")) is not None and clock not in roles.values():
         roles.setdefault("hour", clock)
-    # Whatever its name, a column of clock times right after the dates belongs to them.
-    after = roles.get("date", len(table.names)) + 1
-    if "hour" not in roles and after < len(table.names) and after not in roles.values():
-        own = words(after)
-        stamped = any(":" in word for word in words(roles["date"]))
-        if own and not stamped and all(clock_seconds(word) is not None for word in own):
-            roles["hour"] = after
+    # Whatever its name, a column of clock times tells apart the rows of one date.
+    if "date" in roles and "hour" not in roles:
+        free = [j for j in range(len(table.names)) if j not in roles.values()]
+        start = table.words[table.codes[:50]]
+        clocks = [j for j in free if all(clock_seconds(word) is not None for word in start[:, j])]
+        keys = [roles[role] for role in ("date", "station", "name", "element") if role in roles]
+        if clocks and len(np.unique(table.codes[:, keys], axis=0)) < len(table):
+            roles["hour"] = clocks[0]
     return roles
 
 

@@ -76,7 +76,9 @@ def with_dates(dataset: xr.Dataset) -> xr.Dataset:
     name = next((name for name in (time, "time") if name in candidates), candidates[0])
     axis = dataset.variables[name].to_base_variable()
     bounds, encoded = dataset.variables.get(bounds_of(axis)), is_encoded_time(axis)
-    if not encoded and bounds is None and (name == time or name == "date"):
+    if not encoded and (
+        name == "date" or (time in dataset.coords and (name != time or bounds is None))
+    ):
         return dataset
     if encoded and (axis.size == 0 or axis.isnull().any()):
         raise InputError(f"Some or all values of {name} are missing: give each step its time.")

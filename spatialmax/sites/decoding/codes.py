@@ -56,7 +56,9 @@ def without_codes(
         low, high = (float(f.reduce(values, axis=None)) for f in (np.fmin, np.fmax))
         if _is_low_code(values, low, high, never_negative, 2 if few else 20):
             codes.append(low)
-        elif _ABSURD < high < np.inf or (not few and _is_high_code(values, low, high)):
+        elif (high > 0 and _is_absurd(values, high)) or (
+            not few and _is_high_code(values, low, high)
+        ):
             codes.append(high)
         else:
             break
@@ -64,11 +66,21 @@ def without_codes(
     return values, codes
 
 
+def _is_absurd(values: Floats, value: float) -> bool:
+    """Huge, and not merely so because the units are small."""
+    size = abs(value)
+    if not _ABSURD < size < np.inf:
+        return False
+    return not ((np.abs(values) < size * 0.999) & (np.abs(values) > size / 1000)).any()
+
+
 def _is_low_code(values: Floats, low: float, high: float, never_negative: bool, least: int) -> bool:
     if not np.isfinite(low):
         return False
     usual = _among(low, _LOW_CODES)
-    if low < -_ABSURD or (low == high and usual and (low < 0 or values.size > least)):
+    if (low < 0 and _is_absurd(values, low)) or (
+        low == high and usual and (low < 0 or values.size > least)
+    ):
         return True
     if low == high or not (low < 0 or usual):
         return False

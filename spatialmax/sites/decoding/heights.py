@@ -15,10 +15,16 @@ def with_elevation(dataset: xr.Dataset) -> xr.Dataset:
         return dataset
     time = find_time_dimension(dataset)
     for name, variable in dataset.variables.items():
-        if time in variable.dims or name in dataset.dims or variable.dtype.kind not in "fiu":
+        if name in dataset.dims or variable.dtype.kind not in "fiu":
             continue
         if not _is_ground(dataset, str(name)):
             continue
+        if time in variable.dims:  # ERA5 repeats its terrain at every time asked for
+            if variable.sizes[time] < 2 or not variable.isel({time: 0}).equals(
+                variable.isel({time: -1})
+            ):
+                continue
+            variable = variable.isel({time: 0})
         units = units_of(variable.attrs) or "m"
         if (metres := convert(1.0, units, "m")) is None:
             continue

@@ -203,3 +203,21 @@ def test_noaa_rain_in_whole_numbers_is_judged_or_asked_about(tmp_path):
         LATITUDE=1, LONGITUDE=2, ELEVATION=3, NAME="A", PRCP=np.array(whole, float)
     )
     assert sm.read_daily(write(tmp_path, saved.to_csv(index=False))).max() == 9
+
+
+def test_usgs_files_saved_again_by_a_spreadsheet(tmp_path):
+    saved = (
+        PEAKS.replace("2003-02-20", "37672").replace("2003-12-10", "37965").replace("\t010", "\t10")
+    )
+    with pytest.warns(sm.SpatialmaxWarning):
+        data = sm.read_maxima(
+            write(tmp_path, saved), write(tmp_path, SITES.replace("alt_va", "Alt Va"), "s")
+        )
+    assert by_year(data.maxima) == {1998: 7000, 2003: 690, 2004: 570, 2006: 100}
+    assert (data.site.item(), data.elevation.item()) == ("01000001", 304.8)
+
+
+@pytest.mark.parametrize("word", ["NaN", "#DIV/0!"])
+def test_a_damaged_id_is_no_station(tmp_path, word):
+    with pytest.raises(sm.InputError, match=r"line 6.*no station's id"):
+        sm.read_daily(write(tmp_path, KNMI_GAUGE.replace("999,19510101", f"{word},19510101")))

@@ -311,3 +311,37 @@ def test_cdo_and_nco_read_the_maxima(tmp_path, monkeypatch, stations):
     again = sm.read_maxima("maxima.nc")
     np.testing.assert_array_equal(again.maxima, yearly(daily).reshape(3, 4))
     assert again.site[0] == ("Zürich" if stations else "r0c0")
+
+
+def test_a_selected_duration_is_stated(tmp_path):
+    axes = {
+        "year": [2001, 2002],
+        "duration": ("duration", [1, 24], {"units": "h"}),
+        "site": ["A", "B"],
+    }
+    xr.Dataset({"rain": (tuple(axes), np.arange(8.0).reshape(2, 2, 2))}, axes).to_netcdf(
+        tmp_path / "idf.nc"
+    )
+    with pytest.raises(sm.InputError, match="--select duration=VALUE"):
+        sm.read_maxima(tmp_path / "idf.nc")
+    maxima = sm.read_maxima(tmp_path / "idf.nc", select={"duration": 24}).maxima
+    assert maxima.duration == "24 hours" and maxima.values.tolist() == [[2, 3], [6, 7]]
+
+
+@pytest.mark.parametrize("out", ["maxima.nc", "maxima.csv"])
+def test_the_command_keeps_members_apart_from_sites(tmp_path, monkeypatch, out):
+    monkeypatch.chdir(tmp_path)
+    runs = xr.concat([heat(), heat() + 1, heat() + 2], pd.Index([0, 1, 2], name="number"))
+    runs.to_netcdf("runs.nc")
+    assert "4 grid cells in 3 members" in run(f"maxima runs.nc --out {out}").stdout
+    expected = yearly(heat()).reshape(2, 1, 4) + np.arange(3)[:, None]
+    np.testing.assert_allclose(sm.read_maxima(out).maxima, expected.reshape(6, 4))
+
+
+def test_numbered_years_hold_against_dates_beside_them():
+    starts = pd.to_datetime(["2000-07-15", "2001-07-15"])
+    axes = {"year": [2001, 2002], "time": ("year", starts)}
+    huge = xr.DataArray([[1e20, 3e20], [2e20, 4e20]], axes, ("year", "site"))
+    assert (
+        as_maxima(huge).year.values.tolist() == [2001, 2002] and as_maxima(huge).maxima.count() == 4
+    )

@@ -21,7 +21,7 @@ PEAKS = RNG.gumbel(30, 8, (20, 4)).round(1)
     [
         ("Sl No", range(1, 21)),
         ("#", range(20)),
-        ("Nummer", range(1, 21)),
+        ("Nummer", [f"{n}.0" for n in range(1, 21)]),
         ("Record", range(501, 541, 2)),
         ("gaugeNo", [466920] * 20),
         ("doy", RNG.permutation(20) + 100),
@@ -145,7 +145,7 @@ CLIMPACT = "1936\t1\t1\t0.3\t33.7\t18.7\n1936\t1\t2\t0\t-99.9\t-99.9\n1936\t1\t3
 
 @pytest.mark.parametrize("separator", ["\t", ",", "  "])
 def test_a_table_with_no_header(tmp_path, separator):
-    path = write(tmp_path, CLIMPACT.replace("\t", separator))
+    path = write(tmp_path, "Title\n" * (separator != "  ") + CLIMPACT.replace("\t", separator))
     with pytest.warns(sm.SpatialmaxWarning) as caught:
         np.testing.assert_array_equal(sm.read_daily(path, variable="tmax")[:, 0], [33.7, NAN, 39])
     assert "no header" in str(caught[0].message) and "-99.9" in str(caught[1].message)

@@ -16,7 +16,7 @@ from spatialmax.io.tables.cells import (
     find_header,
     require_cells,
 )
-from spatialmax.io.tables.formats.headerless import names_for
+from spatialmax.io.tables.formats.headerless import as_headerless
 from spatialmax.io.tables.names import as_units
 from spatialmax.io.tables.numbers import MISSING_WORDS, is_number
 
@@ -38,12 +38,11 @@ def read_delimited(source: Source, encoding: str, reading: Reading) -> Table:
                 candidates.append((rank, len(rows[position][1]), delimiter, rows[position][0]))
     if not any(rank[1] and rank[3] for rank, *_ in candidates):  # no row names a year or a date
         for delimiter, rows in samples.items():
-            rows = [row for row in rows if not row[1][0].lstrip().startswith(("#", "sep="))]
-            if names := names_for(source.name, rows):
+            if found := as_headerless(source.name, rows):
+                names, first = found
                 require_cells(
                     source.name, source.data.count(delimiter.encode()) * (delimiter != " ")
                 )
-                first = rows[0][0]
                 below = islice(source.lines(encoding), first - 1, None)
                 body = _rows(source.name, below, delimiter, first)
                 return build_table(source.name, (0, names), body, delimiter)

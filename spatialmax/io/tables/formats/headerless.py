@@ -4,29 +4,39 @@ import warnings
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from spatialmax.errors import SpatialmaxWarning
 from spatialmax.io.tables.cells import Row, clean
-from spatialmax.io.tables.dates import is_date
-from spatialmax.io.tables.numbers import MISSING_WORDS, is_number
+from spatialmax.io.tables.dates import as_year, is_date
+from spatialmax.io.tables.numbers import MISSING_WORDS, ascii_form, is_number
 
 _CLIMPACT = ["prcp (mm)", "tmax (degC)", "tmin (degC)"]
+_CLIMPACT_WIDTH = 6
 
 
-def names_for(source: str, rows: Sequence[Row]) -> list[str] | None:
-    """None unless every row is a year or a date, and then numbers.
+def as_headerless(source: str, rows: Sequence[Row]) -> tuple[list[str], int] | None:
+    """The names and the first line, if below any titles each row is a time and then numbers.
 
     The values are called "value 2" and so on by their column, so that several are a choice of
     variables and never stations.
     """
-    table = [[clean(cell) for cell in cells] for _, cells in rows]
-    while table and all(row and not row[-1] for row in table):
-        table = [row[:-1] for row in table]
+    cleaned = [(line, [clean(cell) for cell in cells]) for line, cells in rows]
+    below = [
+        (line, cells)
+        for line, cells in cleaned
+        if not cells[0].startswith("#") and (any(cells[1:]) or is_number(cells[0]))
+    ]
+    table = [cells for _, cells in below]
     if len(table) < 3 or len({len(row) for row in table}) > 1 or len(table[0]) < 2:
         return None
-    if not all(is_number(w) or w.lower() in MISSING_WORDS for row in table for w in row[1:]):
-        return None
     columns = list(zip(*table, strict=True))
+    while len(columns) > 2 and len(columns) != _CLIMPACT_WIDTH and not any(columns[-1]):
+        columns.pop()
+    # A few bad cells are reported later, with their line.
+    numeric = [is_number(w) or w.lower() in MISSING_WORDS for row in table for w in row[1:]]
+    if np.mean(numeric) < 0.8:
+        return None
     if all(map(is_date, columns[0])):
         names = ["date"]
     elif _within(columns[0], 1700, 2300):
@@ -43,18 +53,15 @@ def names_for(source: str, rows: Sequence[Row]) -> list[str] | None:
     names += values if values[1:] else ["value"]
     message = f"{source} has no header, and its columns are taken as {', '.join(names)}."
     warnings.warn(message, SpatialmaxWarning, stacklevel=2)
-    return names
+    return names, below[0][0]
 
 
 def _within(words: Sequence[str], low: int, high: int) -> bool:
-    return all(word.isdecimal() and low <= int(word) <= high for word in words)
+    return all(low <= (as_year(word) or 0) <= high for word in words)
 
 
 def _mostly_above(first: Sequence[str], second: Sequence[str]) -> bool:
-    try:
-        pairs = np.array([[w.replace(",", ".") for w in words] for words in (first, second)])
-        pairs = pairs[:, np.vectorize(is_number)(pairs).all(axis=0)].astype(float)
-    except ValueError:
-        return False
-    pairs = pairs[:, (pairs > -99).all(axis=0)]
-    return bool((pairs[0] < pairs[1]).sum() <= 0.05 * pairs.shape[1])
+    plain = ([ascii_form(word).replace(",", ".") for word in words] for words in (first, second))
+    high, low = (pd.to_numeric(words, errors="coerce") for words in plain)
+    known = (high > -99) & (low > -99)
+    return bool((high < low)[known].sum() <= 0.05 * known.sum())

@@ -15,7 +15,7 @@ from spatialmax.errors import InputError
 from spatialmax.io.options import Reading, option
 from spatialmax.io.sources import OLD_EXCEL, Source, require_extra
 from spatialmax.io.tables.cells import HEADER_ROWS, Row, Table, build_table, cell_text, find_header
-from spatialmax.io.tables.formats.headerless import names_for
+from spatialmax.io.tables.formats.headerless import as_headerless
 from spatialmax.sites.cleaning import listing
 
 # A formula with no stored result, as programs other than spreadsheets write it.
@@ -107,8 +107,9 @@ def _sheet_table(name: str, sheet: _Sheet, reading: Reading, limit: int | None) 
     rows = (row for row in islice(sheet.rows(), limit) if any(row[1]))
     sample = list(islice(rows, HEADER_ROWS))
     score, position = find_header(sample, reading)
-    if not any(score[1:3]) and limit is None and (names := names_for(name, sample)):
-        return build_table(name, (0, names), chain(sample, rows))
+    if not any(score[1:3]) and limit is None and (found := as_headerless(name, sample)):
+        body = [row for row in sample if row[0] >= found[1]]
+        return build_table(name, (0, found[0]), chain(body, rows))
     if not score:
         raise InputError(f"{name} has no table on sheet {sheet.title!r}: give each value a cell.")
     preamble = "\n".join(" ".join(cells) for _, cells in sample[:position])
