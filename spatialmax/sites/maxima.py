@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from spatialmax.arrays import Booleans, Floats, Integers
+from spatialmax.arrays import Floats, Integers
 from spatialmax.errors import InputError, SpatialmaxWarning
 from spatialmax.sites import geodesy
 from spatialmax.sites.cleaning import (
@@ -26,7 +26,7 @@ from spatialmax.sites.coordinates import (
 )
 from spatialmax.sites.decoding import decoded
 from spatialmax.sites.decoding.calendars import with_dates
-from spatialmax.sites.decoding.codes import is_doubtful, taken_as_missing, without_codes
+from spatialmax.sites.decoding.codes import taken_as_missing, without_codes
 from spatialmax.sites.dimensions import (
     Members,
     is_never_site,
@@ -44,6 +44,7 @@ from spatialmax.sites.layout import (
     unmasked,
     without_stacking,
 )
+from spatialmax.sites.screening import occupied, require_plausible
 from spatialmax.sites.times import as_years, find_time_dimension, holds_dates
 
 MAXIMUM_VALUES = 20_000_000
@@ -51,7 +52,6 @@ BOUND_ROLE = "censoring bound"  # the attribute `role` of a variable that holds 
 _SITE_NAMES = {"site", "sites", "station", "stations", "location", "point", "points", "id"}
 _TOLERATED_DISTORTION = 0.01
 _MOST_KM = 50_000
-_TOO_MANY_TIES = 8
 
 
 def as_maxima(
@@ -125,9 +125,9 @@ def as_maxima(
     labels = _labels(dataset, layout)
     empty_years |= any(str(v.attrs.get("role")) == BOUND_ROLE for v in dataset.variables.values())
     wanted = unmasked(dataset, layout)
-    rows, cells = _occupied(values, wanted, years, labels, layout.is_grid, empty_years)
+    rows, cells = occupied(values, wanted, years, labels, layout.is_grid, empty_years)
     values, years, labels = values[np.ix_(rows, cells)], years[rows], labels[cells]
-    _require_plausible(values, years, labels)
+    require_plausible(values, years, labels)
 
     used = {name, time, "maxima", "year", "site", "peak_gap", "hidden_peak", *found.names.values()}
     if not layout.is_grid:
@@ -256,46 +256,6 @@ def _labels(dataset: xr.Dataset, layout: Layout) -> Any:
     labels = as_text(dataset.variables[name].values)
     require_distinct_labels(labels)
     return labels
-
-
-def _occupied(
-    values: Floats, wanted: Booleans, years: Floats, labels: Any, is_grid: bool, empty_years: bool
-) -> tuple[Integers, Integers]:
-    present = ~np.isnan(values) & wanted
-    rows, cells = present.any(axis=1) | empty_years, present.any(axis=0)
-    if not cells.any():
-        raise InputError("The data hold no maxima at all: check the variable and any mask.")
-    parts = []
-    if empty := int((~cells).sum()):
-        stations = f"{empty} of {cells.size} stations ({listing(labels[~cells])})"
-        parts.append(f"{empty:,} of {cells.size:,} grid cells" if is_grid else stations)
-    if empty := int((~rows).sum()):
-        parts.append(f"{empty} of {rows.size} years ({listing(np.unique(years[~rows]))})")
-    if parts:
-        reason = "having no values" if wanted.all() else "being masked or having no values"
-        message = f"Left out for {reason}: {' and '.join(parts)}."
-        warnings.warn(message, SpatialmaxWarning, stacklevel=3)
-    return np.flatnonzero(rows), np.flatnonzero(cells)
-
-
-def _require_plausible(values: Floats, years: Floats, labels: Any) -> None:
-    wrong = is_doubtful(values)
-    if wrong.any():
-        row, column = np.argwhere(wrong)[0]
-        raise InputError(
-            f"Station {labels[column]} has the value {values[row, column]:g} in {years[row]}, "
-            "which cannot be a measurement: mark missing values as NaN (--missing CODE)."
-        )
-    constant = np.nanmin(values, axis=0) == np.nanmax(values, axis=0)
-    constant &= np.isfinite(values).sum(axis=0) >= _TOO_MANY_TIES
-    if constant.any():
-        warnings.warn(
-            f"The value is the same in every year ({np.nanmax(values[:, constant.argmax()]):g}) at "
-            f"{listing(labels[constant])}: if it marks the sea or no data, make it NaN "
-            "(--missing CODE).",
-            SpatialmaxWarning,
-            stacklevel=3,
-        )
 
 
 def _covariates(

@@ -18,7 +18,8 @@ from spatialmax.io.archives.elements import (
 )
 from spatialmax.io.options import Reading
 from spatialmax.io.sources import Source
-from spatialmax.io.tables.cells import Table, build_table
+from spatialmax.io.tables.building import build_table
+from spatialmax.io.tables.cells import Table
 from spatialmax.io.tables.dates import read_dates
 from spatialmax.io.tables.identifiers import read_labels
 from spatialmax.io.tables.numbers import read_numbers

@@ -11,7 +11,8 @@ from spatialmax.arrays import Booleans, Floats
 from spatialmax.errors import InputError, SpatialmaxWarning
 from spatialmax.io.options import Reading, option
 from spatialmax.io.sources import Source
-from spatialmax.io.tables.cells import Row, Table
+from spatialmax.io.tables.building import Row
+from spatialmax.io.tables.cells import Table
 from spatialmax.io.tables.names import as_units
 from spatialmax.io.tables.numbers import read_numbers, refuse_fractions
 from spatialmax.io.tables.quantities import pick_variable, settle_units

@@ -24,7 +24,8 @@ from spatialmax.io.archives.elements import (
 )
 from spatialmax.io.options import Reading
 from spatialmax.io.sources import Source
-from spatialmax.io.tables.cells import Row, Table, build_table
+from spatialmax.io.tables.building import Row, build_table
+from spatialmax.io.tables.cells import Table
 from spatialmax.io.tables.dates import compose_dates, read_dates, years_of
 from spatialmax.io.tables.identifiers import read_labels
 from spatialmax.io.tables.quantities import pick_variable

@@ -13,7 +13,7 @@ from spatialmax.errors import InputError
 from spatialmax.io.archives.elements import Element, pick_column, starts_like, without_flagged
 from spatialmax.io.options import Reading
 from spatialmax.io.sources import Source
-from spatialmax.io.tables.cells import Row, build_table, clean
+from spatialmax.io.tables.building import Row, build_table, clean
 from spatialmax.io.tables.dates import read_dates, water_years
 from spatialmax.io.tables.names import month_number
 from spatialmax.io.tables.numbers import read_numbers

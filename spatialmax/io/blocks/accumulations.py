@@ -75,7 +75,17 @@ def find_running(series: xr.DataArray, steps: Steps, accumulated: bool | None) -
     steady = seen.total("falls") < 0.05 * wet and seen.total("dips") < 0.05 * wet
     rests = said or seen.total("rests") > 0.05 * wet  # a rising series alone is no total
     grows = growth >= (3 if said else 20) and wet > seen.total("steps") / 2
-    return Running() if accumulated or (steady and rests and grows and is_rain(series)) else None
+    rising = steady and grows and is_rain(series)
+    if accumulated or (rising and rests):
+        return Running()
+    if rising:
+        warnings.warn(
+            "The rain grows at nearly every step, as a running total does: give "
+            f"{option('accumulated', True)} if it is one.",
+            SpatialmaxWarning,
+            stacklevel=4,
+        )
+    return None
 
 
 class _Changes:
@@ -179,14 +189,27 @@ def stamps_end(
     return kind in _OVER_AN_INTERVAL or _is_said(series) or (is_rain(series) and whole_days)
 
 
+def _is_summed(series: xr.DataArray) -> bool:
+    """Whether someone has already added the model's steps up."""
+    summed = "sum" in str(series.attrs.get("cell_methods"))
+    return summed or bool({"time_shift", "stamps"} & set(series["time"].attrs))
+
+
+def may_skip_hours(series: xr.DataArray, steps: Steps) -> bool:
+    """ERA5 downloaded at every sixth hour holds one hour's amount each time, not six hours'."""
+    from_grib = series.attrs.get("GRIB_stepType") == "accum" and not _is_summed(series)
+    at_midnight = steps.spacing == "daily" and (steps.elapsed % DAY <= 60).all()
+    return from_grib and steps.spacing != "monthly" and steps.seconds > 3600 and not at_midnight
+
+
 def _closes_the_day(series: xr.DataArray, steps: Steps, accumulated: bool) -> bool:
     """ERA5-Land's value of 00:00 is the total of the day before; a daily statistic's is not."""
-    summed = "time_shift" in series["time"].attrs or "sum" in str(series.attrs.get("cell_methods"))
-    if not accumulated or summed or (steps.elapsed % DAY > 60).any():
+    if not accumulated or _is_summed(series) or (steps.elapsed % DAY > 60).any():
         return False
     warnings.warn(
         "Each value is an accumulation stamped 00:00, and is taken to be for the day before: give "
-        f"{option('stamps', 'start')} if it is for the day that it names.",
+        f"{option('stamps', 'start')} if it is for the day that it names. (That is a day's "
+        "total in ERA5-Land, but one hour's amount in ERA5.)",
         SpatialmaxWarning,
         stacklevel=4,
     )

@@ -1,8 +1,6 @@
 """From daily values to block maxima."""
 
 import warnings
-from dataclasses import replace
-from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -10,16 +8,12 @@ import xarray as xr
 from tqdm.auto import tqdm
 
 from spatialmax.errors import InputError, SpatialmaxWarning
-from spatialmax.io.blocks.accumulations import Running, find_running, stamps_end
 from spatialmax.io.blocks.naming import describe_maxima
-from spatialmax.io.blocks.quantities import is_never_negative, is_rain
 from spatialmax.io.blocks.results import block_results, mark_hidden_peaks, with_coordinates
+from spatialmax.io.blocks.rules import settle_rule
 from spatialmax.io.blocks.seasons import Blocks, Season, Steps, season_months
 from spatialmax.io.blocks.series import as_series, gathered_totals
 from spatialmax.io.blocks.summaries import SUMMARY, Rule, summarise
-from spatialmax.io.blocks.windows import Window
-from spatialmax.io.durations import spell_duration
-from spatialmax.io.options import option
 from spatialmax.sites.cleaning import listing
 from spatialmax.sites.completeness import computed, is_unreported, report
 from spatialmax.sites.maxima import require_size
@@ -123,7 +117,7 @@ def block_maxima(
     if progress is None:
         progress = series.size >= _WORTH_A_BAR
     require_size("The result", len(np.unique(steps.year)) * (series.size // len(steps.year)))
-    steps, rule = _with_rule(series, steps, minima, window, how, accumulated, stamps)
+    steps, rule = settle_rule(series, steps, minima, window, how, accumulated, stamps)
     summary = _summarise(series, steps, blocks, judged, rule, progress)
     needed = completeness if completeness > 1 else completeness * summary["expected"]
     complete = (summary["counted"] >= needed - 1e-3) & summary["peak"].notnull()
@@ -173,38 +167,6 @@ def _judged_months(blocks: Blocks, completeness: float, season: Season | None) -
             stacklevel=3,
         )
     return months
-
-
-def _with_rule(
-    series: xr.DataArray, steps: Steps, minima: bool, window: str | None, how: str | None,
-    accumulated: bool | None, stamps: str | None,
-) -> tuple[Steps, Rule]:  # fmt: skip
-    """The steps with each value at the start of its interval, and what to do with the values."""
-    running = find_running(series, steps, accumulated)
-    if stamps_end(series, steps, running, stamps):
-        steps = Steps.of(series.indexes["time"] - timedelta(seconds=steps.seconds))
-        steps = replace(steps, moved_back=True)
-        if running is not None and running.cycle:
-            running = Running(running.cycle, (running.phase - 1) % running.cycle)
-    rule = Rule(-1 if minima else 1, is_never_negative(series), None, running)
-    rule = replace(rule, window=Window.of(window, how, series, steps, running))
-    note = None
-    if rule.window is not None and running is not None and not accumulated:
-        cycle = spell_duration(running.cycle * steps.seconds)
-        note = (
-            f"The values are running totals{f' that restart after {cycle}' * bool(running.cycle)}, "
-            "and what each step adds was used; accumulated=False (--not-accumulated) "
-            "takes them as they stand."
-        )
-    elif rule.window is None and steps.spacing == "sub-daily" and is_rain(series):
-        step = spell_duration(steps.seconds)
-        note = (
-            f"These are extremes of the rain in {step}. For the wettest day give "
-            f"{option('window', '1D')}; window='{step}' says that {step} is meant."
-        )
-    if note:
-        warnings.warn(note, SpatialmaxWarning, stacklevel=3)
-    return steps, rule
 
 
 def _summarise(

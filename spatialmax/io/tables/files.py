@@ -12,7 +12,8 @@ import pandas as pd
 from spatialmax.errors import InputError
 from spatialmax.io.options import Reading, option
 from spatialmax.io.sources import Source, open_sources, require_file
-from spatialmax.io.tables.cells import Table, table_from_frame
+from spatialmax.io.tables.building import table_from_frame
+from spatialmax.io.tables.cells import Table
 from spatialmax.io.tables.formats.delimited import read_delimited
 from spatialmax.io.tables.formats.workbooks import read_workbook
 from spatialmax.io.tables.names import role_of

@@ -207,3 +207,13 @@ def test_real_extremes_are_no_codes():
     ):
         result = block_maxima(showers("D", name="x").copy(data=values))
         assert (result.days == 365).all()
+
+
+def test_doubtful_accumulations_are_asked_about():
+    with pytest.warns(SpatialmaxWarning, match="ERA5's are for one hour"):
+        block_maxima(showers("6h", name="tp", **ERA5), window="1D")
+    never_dry = showers("D") + 1
+    with pytest.warns(SpatialmaxWarning, match=r"grows at nearly every step.*--accumulated"):
+        block_maxima(never_dry.cumsum("time"))
+    undone = block_maxima(never_dry.cumsum("time"), accumulated=True)
+    np.testing.assert_allclose(undone.maxima, block_maxima(never_dry).maxima)

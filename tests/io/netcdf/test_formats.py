@@ -122,7 +122,8 @@ def test_expver_is_merged_and_steps_are_times(tmp_path, source):
     )
     np.testing.assert_array_equal(maxima(versions), yearly(heat()).reshape(2, 4))
     steps = heat() + xr.DataArray([0, 2, 1], {"step": pd.to_timedelta([1, 2, 3], "h")})
-    np.testing.assert_array_equal(maxima(steps.rename("t2m")), yearly(heat()).reshape(2, 4) + 2)
+    with pytest.warns(sm.SpatialmaxWarning, match="only 3 of its 24 steps"):
+        np.testing.assert_array_equal(maxima(steps.rename("t2m")), yearly(heat()).reshape(2, 4) + 2)
 
 
 def test_overlapping_forecasts_are_refused():

@@ -8,14 +8,8 @@ from itertools import chain, islice
 from spatialmax.errors import InputError
 from spatialmax.io.options import Reading
 from spatialmax.io.sources import Source
-from spatialmax.io.tables.cells import (
-    HEADER_ROWS,
-    Row,
-    Table,
-    build_table,
-    find_header,
-    require_cells,
-)
+from spatialmax.io.tables.building import HEADER_ROWS, Row, build_table, find_header
+from spatialmax.io.tables.cells import Table, require_cells
 from spatialmax.io.tables.formats.headerless import as_headerless
 from spatialmax.io.tables.names import as_units
 from spatialmax.io.tables.numbers import MISSING_WORDS, is_number

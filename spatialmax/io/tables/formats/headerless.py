@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from spatialmax.errors import SpatialmaxWarning
-from spatialmax.io.tables.cells import Row, clean
+from spatialmax.io.tables.building import Row, clean
 from spatialmax.io.tables.dates import as_year, is_date
+from spatialmax.io.tables.names import role_of
 from spatialmax.io.tables.numbers import MISSING_WORDS, ascii_form, is_number
 
 _CLIMPACT = ["prcp (mm)", "tmax (degC)", "tmin (degC)"]
@@ -30,12 +31,18 @@ def as_headerless(source: str, rows: Sequence[Row]) -> tuple[list[str], int] | N
     table = [cells for _, cells in below]
     if len(table) < 3 or len({len(row) for row in table}) > 1 or len(table[0]) < 2:
         return None
+    if any(
+        len(cells) == len(table[0]) and any(cells[1:])
+        for line, cells in cleaned
+        if line < below[0][0]
+    ):
+        return None  # a header behind a comment sign
     columns = list(zip(*table, strict=True))
     while len(columns) > 2 and len(columns) != _CLIMPACT_WIDTH and not any(columns[-1]):
         columns.pop()
     # A few bad cells are reported later, with their line.
     numeric = [is_number(w) or w.lower() in MISSING_WORDS for row in table for w in row[1:]]
-    if np.mean(numeric) < 0.8:
+    if np.mean(numeric) < 0.8 or any(map(role_of, table[0])):
         return None
     if all(map(is_date, columns[0])):
         names = ["date"]
@@ -57,7 +64,7 @@ def as_headerless(source: str, rows: Sequence[Row]) -> tuple[list[str], int] | N
 
 
 def _within(words: Sequence[str], low: int, high: int) -> bool:
-    return all(low <= (as_year(word) or 0) <= high for word in words)
+    return all(as_year(word) in range(low, high + 1) for word in words)
 
 
 def _mostly_above(first: Sequence[str], second: Sequence[str]) -> bool:

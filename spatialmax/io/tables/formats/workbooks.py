@@ -14,7 +14,8 @@ import pandas as pd
 from spatialmax.errors import InputError
 from spatialmax.io.options import Reading, option
 from spatialmax.io.sources import OLD_EXCEL, Source, require_extra
-from spatialmax.io.tables.cells import HEADER_ROWS, Row, Table, build_table, cell_text, find_header
+from spatialmax.io.tables.building import HEADER_ROWS, Row, build_table, cell_text, find_header
+from spatialmax.io.tables.cells import Table
 from spatialmax.io.tables.formats.headerless import as_headerless
 from spatialmax.sites.cleaning import listing
 
@@ -62,7 +63,7 @@ def _sheets(source: Source) -> list[_Sheet]:
 def _through_pandas(source: Source, engine: Any, options: dict[str, Any]) -> list[_Sheet]:
     try:
         with pd.ExcelFile(io.BytesIO(source.data), engine, engine_kwargs=options) as book:
-            frames = book.parse(None, header=None, dtype=object, na_filter=False)
+            frames = pd.read_excel(book, None, header=None, dtype=object, na_filter=False)
     except Exception as error:  # these libraries raise all kinds for a damaged file
         raise ValueError(error) from None
     return [_Sheet(str(title), partial(_frame_rows, frame)) for title, frame in frames.items()]
