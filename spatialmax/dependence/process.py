@@ -21,7 +21,7 @@ from spatialmax.dependence.likelihoods.latent import FunctionModel
 from spatialmax.dependence.model import Model, Sites
 from spatialmax.dependence.site_model import SiteModel, split_settings
 from spatialmax.dependence.specification import Parameter
-from spatialmax.dependence.transforms.free import Anisotropy, Values
+from spatialmax.dependence.transforms.free import Anisotropy, Free, Scalar, Values
 from spatialmax.dependence.transforms.straightening import straightened
 from spatialmax.dependence.variation import Variation
 from spatialmax.errors import InputError
@@ -128,10 +128,18 @@ class ProcessAtSites(FunctionModel):
         scalars, fixed = split_settings(parameters, settings, typical)
         fixed |= self._variation.fixed
         anisotropy = [Anisotropy()] if jointly else []
-        straight = [straightened(scalars, fixed, self._family, count, pivot)] if scalars else []
+        straight = (
+            [self._coordinates(scalars, straightened(scalars, fixed, self._family, count, pivot))]
+            if scalars
+            else []
+        )
         super().__init__(count, [*straight, *anisotropy, *self._variation.free], fixed)
         self.units |= self._variation.units
         self._plain = SiteModel(count, [*scalars, *anisotropy], fixed)
+
+    def _coordinates(self, scalars: list[Scalar], straight: Free) -> Free:
+        """A chance to straighten a ridge that only this process has."""
+        return straight
 
     def located(self, positions: Floats, covariates: Mapping[str, Any], sites: Integers) -> Floats:
         return self._variation.located(positions, covariates, sites)

@@ -13,7 +13,7 @@ from spatialmax.dependence.events import copula
 from spatialmax.dependence.events.distribution import EventsDistribution
 from spatialmax.dependence.events.form import EventsForm
 from spatialmax.dependence.events.law import EventsLaw
-from spatialmax.dependence.events.rate import RATE
+from spatialmax.dependence.events.rate import RATE, FollowingRate
 from spatialmax.dependence.families.family import Correlation, Family, require_family
 from spatialmax.dependence.families.standard import PoweredExponential
 from spatialmax.dependence.forms.base import GaussianForm
@@ -23,13 +23,19 @@ from spatialmax.dependence.process import Process, ProcessAtSites
 from spatialmax.dependence.protocol import Evaluation
 from spatialmax.dependence.registry import register
 from spatialmax.dependence.specification import Parameter
-from spatialmax.dependence.transforms.free import Values
+from spatialmax.dependence.transforms.free import Free, Scalar, Values
 from spatialmax.parameters import Setting
 
 _DF = Parameter(1, math.inf, lambda _: stats.lognorm(1.2, scale=15), "[)")
 
 
 class _WithFunctions(ProcessAtSites):
+    def _coordinates(self, scalars: list[Scalar], straight: Free) -> Free:
+        for place, scalar in enumerate(scalars):
+            if scalar.prior.name == "rate" and straight.level is not None:
+                return FollowingRate(straight, straight.level, scalar, place)
+        return straight
+
     def _law(self, distribution: Any, values: Values) -> Law:
         return EventsLaw(distribution)
 

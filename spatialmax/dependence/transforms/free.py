@@ -22,6 +22,8 @@ class Free:
     """One or more parameters that take up ``size`` entries of a position."""
 
     size: int
+    level: int | None = None
+    """Which entry is the log of the variogram, or of −log ρ, at a typical distance, if any is."""
 
     def values(self, position: Floats) -> dict[str, Any]:
         raise NotImplementedError

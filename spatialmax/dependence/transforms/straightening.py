@@ -111,6 +111,7 @@ class _LevelAndSlope(_Bent):
     def __init__(self, scalars: list[Scalar], sites: int, typical: float) -> None:
         super().__init__(scalars, sites)
         self._own = [self._index[name] for name in _SHAPE]
+        self.level = self._own[0]
         self._centres = np.array([scalars[number].centre for number in self._own])
         self._scales = np.array([scalars[number].scale for number in self._own])
         self._log_typical = math.log(typical)
