@@ -7,7 +7,6 @@ import argparse
 from pathlib import Path
 
 import spatialmax as sm
-from spatialmax.plot.warming import warming_levels
 
 DATA = Path(__file__).resolve().parents[1] / "data" / "korea"
 YEAR = 2018
@@ -72,4 +71,4 @@ for label, gmst in ("With warming", PATH), ("With no more warming", PATH[2025]):
     design = fit.design_levels((2025, 2075), 0.1, at="Seoul", covariates={"gmst": gmst})
     say(f"{label}, Seoul", design, "design_level")
 levels = fit.warming_levels([10, 100], at=["Seoul", "Daegu", "Busan"])
-warming_levels(levels).savefig(out / "korea_warming.png", dpi=110)
+sm.plot.warming_levels(levels).savefig(out / "korea_warming.png", dpi=110)

@@ -22,8 +22,13 @@ if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.figure import Figure
 
-grid_reading_options = partial(
-    reading_options, names=("columns", "missing", "crs", "decimal", "encoding", "sheet")
+_GRID_READING = ("columns", "select", "missing", "crs", "decimal", "encoding", "sheet")
+
+grid_reading_options = stacked(
+    click.option(
+        "--onto", type=PATH, metavar="FILE", help="Average --grid to this grid's cells, in any CRS."
+    ),
+    partial(reading_options, names=_GRID_READING),
 )
 picture_options = stacked(
     click.option(
@@ -75,7 +80,7 @@ def command(
     **given: Any,
 ) -> None:
     """Map or export the return levels of a saved fit."""
-    writing.require_outputs(outputs, file, grid)
+    writing.require_outputs(outputs, file, grid, given["onto"])
     for out in filter(writing.is_picture, outputs):
         if len(set(periods)) > 1:
             raise InputError(f"{out} can show one period: give --period once, or write a .nc file.")
@@ -101,7 +106,7 @@ def _compute(
         name: given[name] for name in ("year", "probability", "workers", "scheduler")
     } | {
         "covariates": assignments(given["covariate"], "--covariate"),
-        "at": places_from(fit, grid, given["country"], **given["reading"]),
+        "at": places_from(grid, given),
         "progress": not given["quiet"],
     }
     if given["fields"] or given["keep_draws"]:
@@ -109,17 +114,17 @@ def _compute(
     return fit.return_levels(periods, **options)
 
 
-def places_from(fit: Any, grid: Path | None, country: str | None, **reading: Any) -> Any:
-    """The places of ``--grid`` and ``--country``; None stands for the fit's own."""
+def places_from(grid: Path | None, given: dict[str, Any]) -> "xr.Dataset | None":
+    """The places of ``--grid``, ``--onto`` and ``--country``; None stands for the fit's own."""
     from spatialmax.io import read_grid
     from spatialmax.sites.outlines import keep_country
 
     if grid is None:
-        for name in ["country"] if country else reading:
+        for name in [*filter(given.get, ("country", "onto")), *given["reading"]]:
             raise InputError(f"--{name} is about the file of --grid: give one, or leave it out.")
         return None
-    places = read_grid(grid, **reading)
-    return keep_country(places, country) if country else places
+    places = read_grid(grid, onto=given["onto"], **given["reading"])
+    return keep_country(places, given["country"]) if given["country"] else places
 
 
 def write_levels(levels: "xr.Dataset", path: Path, split: str | None = None, **style: Any) -> None:

@@ -70,7 +70,7 @@ def command(file: Path, out: Path, grid: Path | None, **given: Any) -> None:
     write_report(
         fit,
         out,
-        at=places_from(fit, grid, given["country"], **given["reading"]),
+        at=places_from(grid, given),
         covariates=covariates,
         sites=given["sites"] or None,
         progress=not given["quiet"],

@@ -47,7 +47,7 @@ _FIELDS, _PANELS = 100, 6
 @grid_reading_options
 def command(file: Path, grid: Path | None, outputs: tuple[Path, ...], **given: Any) -> None:
     """Simulate years from a saved fit, or what an observed year was between the stations."""
-    writing.require_outputs(outputs, file, grid, given["region"])
+    writing.require_outputs(outputs, file, grid, given["onto"], given["region"])
     if given["conditional"] and given["year"] is None:
         raise InputError("--conditional needs the observed year: give it with --year.")
     options = {name: given[name] for name in ("year", "region", "seed", "workers", "scheduler")}
@@ -56,7 +56,7 @@ def command(file: Path, grid: Path | None, outputs: tuple[Path, ...], **given: A
     from spatialmax.results.fit import open_fit
 
     fit = open_fit(file)
-    places = places_from(fit, grid, given["country"], **given["reading"])
+    places = places_from(grid, given)
     options |= {"at": places, "progress": not given["quiet"]}
     if given["conditional"]:
         fields = fit.conditional(n=given["n"], **options)

@@ -10,7 +10,7 @@ from spatialmax.results.export import quantity_of
 from spatialmax.results.fit import Fit, record_of
 
 _STATUSES = ("fail", "caution", "pass")
-_HEADINGS = {"exponent_error": "Error of V"}
+_HEADINGS = {"exponent_error": "Error of V", "dependence_fit": "Fit of the dependence"}
 _COMMAND = re.compile(r"(`[^`]+`|(?<=\()--[a-z][^()]*)")
 _METHODS = {
     "joint": "Joint: the margins and the dependence are fitted together by the full likelihood.",

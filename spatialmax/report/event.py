@@ -11,7 +11,6 @@ import xarray as xr
 from spatialmax import plot
 from spatialmax.errors import InputError
 from spatialmax.plot.style import with_units
-from spatialmax.plot.warming import warming_levels
 from spatialmax.report import tables
 from spatialmax.report.description import block_word
 from spatialmax.report.pictures import Plan
@@ -118,7 +117,7 @@ def add_design(
     caption = "The level, and beside it how wide its interval is."
     section.plans.append(Plan("design", "Map of the design level", caption, picture))
     if preindustrial(record, "gmst") is not None:
-        picture = partial(warming_levels, fit.warming_levels(periods, progress=progress))
+        picture = partial(plot.warming_levels, fit.warming_levels(periods, progress=progress))
         caption = "Beyond the shaded range, the fitted trend is extrapolated."
         section.plans.append(Plan("design", "Levels by global warming", caption, picture))
     median, lower, upper = (

@@ -38,6 +38,10 @@ _PAIRS = (
     "The pooled pairs should follow the fitted curve. If they do not, the chances of joint "
     "extremes are off, even where each site's own levels are right."
 )
+_TOGETHER = (
+    "The observed points should stay in the band. If they fall below it at the most extreme "
+    "levels, the model overstates how often sites are hit together."
+)
 _GROUPS = (
     "Dots above the band mean that the stations are less dependent than fitted, and dots below "
     "it that they are more so, provided that the margins are right."
@@ -97,6 +101,7 @@ def plan(
         ("margins", "QQ plots by station", _QUANTILES, partial(plot.quantiles, sites=sites)),
         ("margins", "Map of station residuals", _RESIDUALS, plot.residuals),
         ("dependence", "Extremal coefficients", _PAIRS, plot.extremal_coefficients),
+        ("dependence", "Joint exceedances", _TOGETHER, plot.co_exceedance),
         ("dependence", "QQ plots of group maxima", _GROUPS, plot.group_maxima),
         ("dependence", "A year's partition", _PARTITION, events),
         ("sampler", "Traces", _TRACES, plot.traces),

@@ -12,7 +12,7 @@ from spatialmax.errors import InputError, SpatialmaxWarning
 from spatialmax.margins.warming import bundled_series, gmst_in
 from spatialmax.results.record import FitRecord
 from spatialmax.sites import Places
-from spatialmax.sites.cleaning import is_missing_code
+from spatialmax.sites.decoding.codes import is_missing_code
 from spatialmax.sites.points import attributes_of, plain_values
 from spatialmax.sites.units import in_units_of
 

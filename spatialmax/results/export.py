@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from typing import Any
 
@@ -69,8 +70,9 @@ def quantity_of(fit: FitRecord) -> str:
     words, duration = str(attributes.get("long_name", "")), str(attributes.get("duration", ""))
     if not duration or duration.replace(" ", "-").removesuffix("s") in words.replace(" ", "-"):
         return words
-    # "Daily" says "1 day" already.
-    said = {"1 day": "daily", "1 hour": "hourly"}.get(duration, duration) in words
+    # "Daily" or "hottest day" says "1 day" already.
+    pattern = {"1 day": r"\b(daily|day)\b", "1 hour": r"\bhour(ly)?\b"}.get(duration)
+    said = pattern is not None and re.search(pattern, words, re.IGNORECASE)
     return words if said else f"{words or ('minimum' if fit.minima else 'maximum')} over {duration}"
 
 

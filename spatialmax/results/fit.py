@@ -221,7 +221,16 @@ class Fit(EventMethods, PlanningMethods, RiskMethods):
         request = Request.of(self._record, at, year, covariates, probability, draws, keep_draws)
         return predict(request, periods, True, Computing(workers, scheduler, progress))
 
-    def extend(self, draws: int, *, check: bool = True, **options: Any) -> Fit:
+    def extend(
+        self,
+        draws: int,
+        *,
+        check: bool = True,
+        workers: int | None = None,
+        scheduler: Scheduler | None = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+        progress: bool = True,
+    ) -> Fit:
         """A new fit whose chains have run on for this many more draws each.
 
         Parameters
@@ -230,8 +239,8 @@ class Fit(EventMethods, PlanningMethods, RiskMethods):
             More draws for each chain.
         check : bool, default True
             Whether to check the new fit at once, and warn if it fails.
-        **options
-            ``workers``, ``scheduler``, ``checkpoint`` and ``progress``, as in `fit`.
+        workers, scheduler, checkpoint, progress
+            As in `fit`.
 
         Returns
         -------
@@ -244,7 +253,8 @@ class Fit(EventMethods, PlanningMethods, RiskMethods):
         >>> longer.posterior.sizes["draw"] - fit.posterior.sizes["draw"]
         2
         """
-        return concluded(extended(self._record, draws, **options), check)
+        running = Computing(workers, scheduler, progress)._asdict()
+        return concluded(extended(self._record, draws, checkpoint=checkpoint, **running), check)
 
     def to_netcdf(self, path: str | os.PathLike[str]) -> None:
         """Save the whole fit, with its check, as one file that `open_fit` and ArviZ open.

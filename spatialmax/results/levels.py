@@ -16,9 +16,7 @@ from spatialmax.results import draws as posterior
 from spatialmax.results.export import finish, quantity_of, warn_if_failed
 from spatialmax.results.pieces import Computing, in_pieces, margins_over, require_room
 from spatialmax.results.record import FitRecord
-from spatialmax.results.request import DEFAULT_DRAWS as DEFAULT_DRAWS
-from spatialmax.results.request import Request as Request
-from spatialmax.results.request import warn_of_extrapolation as warn_of_extrapolation
+from spatialmax.results.request import Request, warn_of_extrapolation
 
 _PARAMETERS = ("location", "scale", "shape")
 

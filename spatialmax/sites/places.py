@@ -24,6 +24,7 @@ from spatialmax.sites.coordinates import (
     require_on_earth,
     standard_coordinates,
 )
+from spatialmax.sites.decoding import decoded, with_elevation
 from spatialmax.sites.frame import Frame
 from spatialmax.sites.geodesy import parse_crs
 from spatialmax.sites.layout import (
@@ -47,6 +48,7 @@ class Places:
     ``table`` has a row a place, with coordinates and covariates. Grid cells that are masked, or
     in which every variable is missing, have no row, and `wrap` gives them NaN.
 
+    >>> from spatialmax.sites import Places
     >>> places = Places.of({"lon": [127.0, 129.0], "lat": [37.5, 35.1]})
     >>> places.wrap(np.zeros((3, 2)), leading={"period": [10, 20, 50]}).dims
     ('period', 'site')
@@ -130,7 +132,7 @@ class Places:
 
 
 def _from_dataset(data: xr.Dataset, frame: Frame | None) -> Places:
-    data = without_stacking(_decoded(data))
+    data = with_elevation(without_stacking(decoded(data)))
     if "maxima" not in data:
         data = without_spare_dimensions(data)
     found = find_horizontal(data)
@@ -166,13 +168,6 @@ def _from_dataset(data: xr.Dataset, frame: Frame | None) -> Places:
         grid = Layout.from_json(data["grid_cell"].attrs["layout"])
         return replace(places, layout=grid, cells=data["grid_cell"].values.astype(np.int64))
     return _usable(places, data, found)
-
-
-def _decoded(data: xr.Dataset) -> xr.Dataset:
-    packing = {"_FillValue", "missing_value", "scale_factor", "add_offset"}
-    if any(packing & set(variable.attrs) for variable in data.variables.values()):
-        return xr.decode_cf(data, decode_times=False, decode_timedelta=False)
-    return data
 
 
 def _completed(found: Horizontal, frame: Frame | None) -> Horizontal:

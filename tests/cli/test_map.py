@@ -58,6 +58,16 @@ def test_points_become_a_table_whose_text_stays_text(joint_fit):
     assert list(notes) == ["degC", 2020, 0.8, "yes"]
 
 
+def test_a_fine_grid_is_averaged_onto_a_coarse_one_and_written_for_a_gis(joint_fit):
+    rasterio = pytest.importorskip("rasterio")
+    coarse = xr.Dataset(coords={"lat": [35.8, 36.6], "lon": [127.6, 128.4]})
+    coarse.to_netcdf("coarse.nc")
+    run("map fit.nc --grid grid.nc --onto coarse.nc --out levels.tif")
+    right = joint_fit.return_levels(100, sm.read_grid("grid.nc", onto=coarse))["return_level"]
+    with rasterio.open("levels.tif") as file:
+        np.testing.assert_allclose(file.read(1), right[0, ::-1])
+
+
 def test_the_stations_are_the_default_places():
     run("map fit.nc --out levels.nc")
     assert list(xr.load_dataset("levels.nc")["site_id"].values) == [f"S{n}" for n in range(6)]

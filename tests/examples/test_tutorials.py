@@ -26,6 +26,14 @@ def test_koreas_daily_file_leads_to_the_heat_waves_map_and_return_period(run, tm
     assert then >= now > 1
 
 
+@pytest.mark.slow
+def test_koreas_daily_file_leads_to_attribution_and_a_design_level(run, tmp_path, capsys):
+    run("korea_attribution.py")
+    assert 0 < xr.load_dataset(tmp_path / "attribution_2018.nc")["intensity_change"].median() < 4
+    warmed, held = map(float, re.findall(r"design level (\S+)", capsys.readouterr().out))
+    assert 45 > warmed > held > 37
+
+
 def test_a_grid_of_daily_rain_leads_to_levels_near_the_truth(run, tmp_path):
     run("gridded_rain.py")
     levels = xr.load_dataset(tmp_path / "rain_levels.nc")["return_level"]

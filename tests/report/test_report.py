@@ -82,7 +82,7 @@ def test_the_command_writes_one_page_that_needs_nothing_else(joint_fit, networks
     assert all(finding.message.replace("`", "") in page.text for finding in joint_fit.check())
     assert "'year' is 2040 but was fitted on 1981 to 2020" in page.text
     assert "not drawn" not in page.text
-    assert len(page.images) == 10
+    assert len(page.images) == 11
     for source in page.images.values():
         encoded = source.removeprefix("data:image/png;base64,")
         assert plt.imread(io.BytesIO(base64.b64decode(encoded))).std() > 0.03
@@ -110,7 +110,7 @@ def test_a_failure_comes_first_and_users_text_stays_text(cut_fit, report):
     assert page.text.index("FAILED") < page.text.index("Model")
     assert "spatialmax extend FIT --draws" in page.text
     assert "do not rely on these levels" in page.text
-    assert len(page.images) == 10
+    assert len(page.images) == 11
 
 
 def test_minima_are_told_the_right_way_up(minima_fit, report):
@@ -126,7 +126,7 @@ def test_without_coordinates_only_the_maps_are_missing(model, networks, report):
     z = sm.Logistic(0.5, 3).simulate(30, seed=1)
     data = xr.DataArray(z, {"year": np.arange(30), "site": list("ABC")})
     page = report(networks.quick_fit(data, model, sm.UnitFrechet()), periods=20)
-    assert len(page.images) == 7
+    assert len(page.images) == 8
     assert page.text.count("not drawn") == page.text.count("no coordinates") == 3
     assert page.numbers("B", 3) == pytest.approx([-1 / np.log(0.95)], abs=0.001)
 
@@ -141,7 +141,7 @@ def test_a_large_grid_is_listed_from_its_lowest_level_to_its_highest(networks, r
     page = report(fit, periods=100)
     assert "21 of the 544 sites" in page.text
     assert "Fitted on 8 of the sites" in page.text
-    assert len(page.images) == 10
+    assert len(page.images) == 11
     levels = fit.return_levels(100)["return_level"]
     ends = [page.numbers(page.rows[row][0], 3)[0] for row in (-21, -1)]
     np.testing.assert_allclose(ends, [levels.min(), levels.max()], atol=0.051)
@@ -149,7 +149,7 @@ def test_a_large_grid_is_listed_from_its_lowest_level_to_its_highest(networks, r
 
 def test_one_station_gets_a_report_without_dependence(station_maxima, networks, report):
     page = report(networks.quick_fit(station_maxima.isel(site=[0]), sm.Independence()), periods=20)
-    assert page.text.count("not drawn") == 3
+    assert page.text.count("not drawn") == 4
     assert len(page.images) == 7
 
 

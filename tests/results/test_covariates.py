@@ -52,6 +52,11 @@ def test_simulation_converts_too(joint_fit):
     xr.testing.assert_allclose(*(joint_fit.simulate(2, at, seed=1) for at in both))
 
 
+def test_heights_under_other_names_serve_as_elevation(fit):
+    at = grid(400 * 9.80665, units="m**2 s**-2", standard_name="geopotential").rename(elevation="z")
+    np.testing.assert_allclose(levels(fit, at), levels(fit, grid(400.0)))
+
+
 def test_units_of_another_kind_are_refused(fit):
     with pytest.raises(sm.InputError, match="'elevation' is given in 'hPa' but was fitted in 'm'"):
         levels(fit, grid(950.0, units="hPa"))
@@ -61,6 +66,7 @@ def test_units_of_another_kind_are_refused(fit):
     ("values", "attributes"),
     [
         (np.int16([-32768, 400]), {"_FillValue": -32768}),
+        ([7000.0, 400.0], {"valid_range": [-500.0, 5000.0]}),
         (np.int16([7, 400]), {"missing_value": 7}),
         (np.int16([-1, 3000]), {"_FillValue": -1, "scale_factor": 0.1, "add_offset": 100}),
     ],

@@ -70,7 +70,7 @@ event_options = stacked(
 
 def opened(given: dict[str, Any]) -> tuple["Fit", dict[str, Any]]:
     """The fit, and the keywords that every question takes."""
-    writing.require_outputs(given["outputs"], given["file"], given["grid"], given.get("region"))
+    writing.require_outputs(given["outputs"], *map(given.get, ("file", "grid", "onto", "region")))
     if given["sites"] and given["grid"]:
         raise InputError("Both --site and --grid name the places: leave one out.")
     if given.get("over") or given.get("share"):
@@ -80,7 +80,7 @@ def opened(given: dict[str, Any]) -> tuple["Fit", dict[str, Any]]:
     from spatialmax.results.fit import open_fit
 
     fit = open_fit(given["file"])
-    at = places_from(fit, given["grid"], given["country"], **given["reading"])
+    at = places_from(given["grid"], given)
     options = {name: given[name] for name in ("probability", "draws", "workers", "scheduler")}
     return fit, options | {"at": list(given["sites"]) or at, "progress": not given["quiet"]}
 

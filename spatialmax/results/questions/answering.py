@@ -142,14 +142,16 @@ def _answer(
         notes["draws"] = np.int32(
             len(event.values) if event.simulated else requests[0].draws.sizes["sample"]
         )
-    if event.simulated or aggregate is not None:
+    rests_on_dependence = event.simulated or aggregate is not None
+    if rests_on_dependence:
         notes["seed"] = running.seed
 
     settings = [climate.words(fit) for climate in asked]
     described = rarity.attributes_of_summaries(fit, words, settings, probability)
     result = xr.Dataset({name: v.assign_attrs(described[name]) for name, v in variables.items()})
     _warn_if_impossible(result)
-    result = finish(fit, result, None if aggregate else places, None, title)
+    conclude = posterior.conclude if rests_on_dependence else finish
+    result = conclude(fit, result, None if aggregate else places, None, title)
     notes |= dict(zip(("factual", "counterfactual"), settings, strict=False))
     if len(asked) == 1:
         notes["climate"] = notes.pop("factual")

@@ -106,7 +106,7 @@ def observed_event(
     if (stations < 0).any() and fit.dependence.spatial:
         count = posterior.default_draws(len(places)) if draws is None else draws
         with warnings.catch_warnings():  # the question warns of these once
-            warnings.filterwarnings("ignore", "These results", SpatialmaxWarning)
+            warnings.filterwarnings("ignore", "These results|This result rests", SpatialmaxWarning)
             fields = conditional(
                 fit, year, places, None, None, None, n=count, probability=0.5, running=running
             )["maxima_draws"]
