@@ -26,6 +26,11 @@ def collect_records(
     items: list[TableLike], listed: StationFile | None, reading: Reading, *, yearly: bool
 ) -> list[Records]:
     """Read every file; one that lacks the variable is left out if others have it."""
+    if reading.select:
+        raise InputError(
+            f"{option('select')} is for the dimensions of NetCDF and the like: choose a table's "
+            f"column or rows with {option('variable')}."
+        )
     collector = _Collector(listed, yearly, listed.keys() if listed else set())
     for item in items:
         if isinstance(item, pd.DataFrame) or is_gis_or_frame(item):

@@ -1,6 +1,7 @@
 """The rules that read the long tail of tables, and keep other columns from becoming stations."""
 
 import warnings
+from datetime import datetime
 
 import numpy as np
 import pandas as pd
@@ -71,6 +72,8 @@ def test_a_column_of_durations_selects_rows():
     )
     with pytest.raises(sm.InputError, match=r"several variables \(1h, 24h\)"):
         sm.read_maxima(table)
+    with pytest.raises(sm.InputError, match="--variable"):
+        sm.read_maxima(table, select={"duration": "24h"}, variable="24h")
     maxima = sm.read_maxima(table, variable="24h").maxima
     assert maxima.duration == "24 hours" and (maxima[:, 0] == PEAKS[:, 1]).all()
 
@@ -173,7 +176,8 @@ def test_ods(tmp_path):
 
 def test_xls(tmp_path):
     pytest.importorskip("xlrd")
-    book = pytest.importorskip("xlwt").Workbook()
+    xlwt = pytest.importorskip("xlwt")
+    book = xlwt.Workbook()
     sheet = book.add_sheet("data")
     rows = [["year", "007", "012"], *np.c_[[2001, 2002, 2003], EXPECTED].tolist()]
     for row, cells in enumerate(rows):
@@ -181,3 +185,9 @@ def test_xls(tmp_path):
             sheet.write(row, column, cell if cell == cell else None)
     book.save(tmp_path / "data.xls")
     assert_sample(sm.read_maxima(tmp_path / "data.xls"))
+    dates = book.add_sheet("days")
+    for row, cells in enumerate([["date", "A"], [datetime(2001, 7, 13), 1.234]]):
+        dates.write(row, 0, cells[0], xlwt.easyxf(num_format_str="DD/MM/YY"))
+        dates.write(row, 1, cells[1])
+    book.save(tmp_path / "data.xls")
+    assert sm.read_daily(tmp_path / "data.xls", sheet="days").sel(time="2001-07-13") == 1.234

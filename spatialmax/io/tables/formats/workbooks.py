@@ -49,22 +49,41 @@ def read_workbook(source: Source, reading: Reading, suits: Callable[[Table], boo
 
 def _sheets(source: Source) -> list[_Sheet]:
     if source.data.startswith(OLD_EXCEL):
-        require_extra("xlrd", "xls", f"{source.name} is an old Excel workbook")
-        return _through_pandas(source, "xlrd", {"logfile": io.StringIO()})
+        return _xls_sheets(source)
     if "mimetype" in zipfile.ZipFile(io.BytesIO(source.data)).namelist():
-        require_extra("odf", "ods", f"{source.name} is an OpenDocument workbook")
-        return _through_pandas(source, "odf", {})
+        return _ods_sheets(source)
     import openpyxl
 
     book = openpyxl.load_workbook(io.BytesIO(source.data), read_only=True, data_only=True)
     return [_Sheet(s.title, partial(_xlsx_rows, s), s._worksheet_path) for s in book.worksheets]
 
 
-def _through_pandas(source: Source, engine: Any, options: dict[str, Any]) -> list[_Sheet]:
+def _xls_sheets(source: Source) -> list[_Sheet]:
+    xlrd = require_extra("xlrd", "xls", f"{source.name} is an old Excel workbook")
     try:
-        with pd.ExcelFile(io.BytesIO(source.data), engine, engine_kwargs=options) as book:
-            frames = pd.read_excel(book, None, header=None, dtype=object, na_filter=False)
-    except Exception as error:  # these libraries raise all kinds for a damaged file
+        book = xlrd.open_workbook(file_contents=source.data, logfile=io.StringIO())
+    except Exception as error:  # a damaged file raises all kinds
+        raise ValueError(error) from None
+
+    def text(cell: Any) -> str:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
+            return cell_text(moment if cell.value >= 1 else moment.time())
+        error = cell.ctype == xlrd.XL_CELL_ERROR
+        return cell_text(xlrd.error_text_from_code[cell.value] if error else cell.value)
+
+    def rows(sheet: Any) -> Iterator[Row]:
+        return enumerate(([text(cell) for cell in row] for row in sheet.get_rows()), 1)
+
+    return [_Sheet(sheet.name, partial(rows, sheet)) for sheet in book.sheets()]
+
+
+def _ods_sheets(source: Source) -> list[_Sheet]:
+    require_extra("odf", "ods", f"{source.name} is an OpenDocument workbook")
+    options: dict[str, Any] = {"header": None, "dtype": object, "na_filter": False}
+    try:
+        frames = pd.read_excel(io.BytesIO(source.data), sheet_name=None, engine="odf", **options)
+    except Exception as error:  # a damaged file raises all kinds
         raise ValueError(error) from None
     return [_Sheet(str(title), partial(_frame_rows, frame)) for title, frame in frames.items()]
 
