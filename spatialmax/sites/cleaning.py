@@ -20,14 +20,6 @@ STORAGE_ATTRIBUTES = frozenset(
         *("CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST"),  # reserved by HDF5
     }
 )
-_MISSING_CODES = np.array(
-    [
-        *(-99, -99.9, -99.99, -999, -999.9, -9999, -9999.9, -99999, -32767, -32768, -(2**31)),
-        *(999, 999.9, 9999, 9999.9, 99999, 32767, 1e20, -1e20),
-    ],
-    np.float32,
-)
-_ABSURD = 1e29  # such as NetCDF's default fill value, or the largest float
 
 
 def clean_attributes(attributes: Mapping[Any, Any]) -> dict[str, Any]:
@@ -97,17 +89,6 @@ def clean_variable(variable: xr.Variable) -> xr.Variable:
         else:
             values = as_text(values)
     return xr.Variable(variable.dims, values, clean_attributes(variable.attrs))
-
-
-def is_missing_code(values: NDArray[np.float64]) -> NDArray[np.bool_]:
-    """Infinities, and usual missing codes that lie far from all the other values."""
-    with np.errstate(over="ignore"):
-        coded = np.isin(values.astype(np.float32), _MISSING_CODES) | (np.abs(values) > _ABSURD)
-    if coded.any() and (others := values[np.isfinite(values) & ~coded]).size:
-        low, high = others.min(), others.max()
-        floor = 0 if low >= 0 else 2 * low - high  # rain is never negative, however variable
-        coded &= (values < floor) | (values > 2 * high - low)
-    return coded | np.isinf(values)
 
 
 def listing(items: Iterable[Any], limit: int = 5) -> str:

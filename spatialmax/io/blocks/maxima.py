@@ -189,7 +189,7 @@ def _summarise(
     for year in tqdm(present.tolist(), "Block maxima", unit="year", disable=hidden):
         chosen = np.flatnonzero(inside & (labels == year))
         lengths = blocks.month_lengths(year, steps.calendar)
-        rows.append(summarise(series.variable, chosen, schedule, lengths, judged, rule))
+        rows.append(summarise(series.variable, chosen, schedule, lengths, judged, rule, *rows[-1:]))
         expected.append(lengths[np.subtract(judged, 1)].sum())
     records: Any = np.concatenate(rows)
     if series.chunks is not None:  # what follows looks at all the years of a site

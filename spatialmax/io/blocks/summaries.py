@@ -1,6 +1,6 @@
 """Reducing a block of days a piece at a time, so that memory does not grow with its length.
 
-Each piece gives one record a site. Records merge in time order, in a loop or in a dask tree. For a
+Each piece gives one record a site. Records merge in time order, in a loop or in a dask graph. For a
 window, a piece also holds the steps before its own that the window reaches back to.
 """
 
@@ -66,14 +66,15 @@ class Rule:
 
 def summarise(
     series: xr.Variable, chosen: Integers, schedule: Records, lengths: Floats, judged: list[int],
-    rule: Rule,
+    rule: Rule, previous: Any = None,
 ) -> Any:  # fmt: skip
     """`SUMMARY` records of the ``chosen`` steps, over (1, the other dimensions).
 
     ``peak`` is the extreme and ``step`` its first occurrence. ``hidden`` is the extreme of the
     windows with a gap. ``low`` and ``high`` span the values, and ``code`` is a missing code among
     them. ``days`` have a value, ``counted`` of them in the ``judged`` months. Bit m of ``gaps`` is
-    set if month m + 1 has values for under half of its days, which ``lengths`` gives.
+    set if month m + 1 has values for under half of its days, which ``lengths`` gives. Lazy
+    records wait for the ``previous`` block's, so that the chunks that both need are soon let go.
     """
     runs = np.split(chosen, np.flatnonzero(np.diff(chosen) > 1) + 1)
     needed = [np.arange(max(run[0] - rule.reach, 0), run[-1] + 1) for run in runs]
@@ -82,7 +83,7 @@ def summarise(
     finish = partial(_finish, lengths=lengths, judged=judged, sign=rule.sign)
     if series.chunks is None:
         return finish(_in_a_loop(series, when, rule))
-    merged = _in_a_tree(_take(series, when["step"]), when, rule)
+    merged = _in_a_graph(_take(series, when["step"]), when, rule, previous)
     return merged.map_blocks(finish, meta=np.empty((0,) * series.ndim, SUMMARY))
 
 
@@ -104,45 +105,62 @@ def _in_a_loop(series: xr.Variable, when: Records, rule: Rule) -> Records:
     for start in range(0, len(when), length):
         part = _reaching_back(when, start, start + length, rule.reach)
         piece = _piece(_take(series, part["step"]), part, rule)
-        so_far = [_merge(np.concatenate([*so_far, piece]))]
+        so_far = [_merge(*so_far, piece)]
     return so_far[0]
 
 
-def _in_a_tree(values: Any, when: Records, rule: Rule) -> Any:
+def _in_a_graph(values: Any, when: Records, rule: Rule, previous: Any) -> Any:
+    """Each task is handed the chunks that it reaches back to; dask's overlap would copy them."""
     import dask.array as da
+    from dask.base import tokenize
+    from dask.highlevelgraph import HighLevelGraph
 
-    if rule.reach:
-        values, when = _overlapped(values, when, rule.reach)
+    starts = np.cumsum([0, *values.chunks[0]])
+    edges = [0]  # short chunks go together, so that few steps are worked through twice
+    for chunk in range(1, len(starts)):
+        if 2 * (starts[chunk] - starts[edges[-1]]) > rule.reach or chunk == len(starts) - 1:
+            edges.append(chunk)
+    name = f"block-{tokenize(values, when, rule, previous)}"
+    tasks: dict[Any, Any] = {}
+    for number, (first, stop) in enumerate(pairwise(edges)):
+        part = _reaching_back(when, starts[first], starts[stop], rule.reach)
+        earliest = int(np.searchsorted(starts, starts[stop] - len(part), side="right")) - 1
+        work = partial(_piece_of_chunks, when=part, rule=rule)
+        for place in np.ndindex(values.numblocks[1:]):
+            needed = [(values.name, chunk, *place) for chunk in range(min(earliest, first), stop)]
+            tasks[(f"{name}-part", number, *place)] = (work, *needed)
+            # Merging one by one makes dask read in time order; a tree would hold more chunks.
+            so_far = [(f"{name}-so-far", number - 1, *place)] if number else []
+            key = (name, 0) if stop == edges[-1] else (f"{name}-so-far", number)
+            merge = _merge
+            if not number and previous is not None:
+                merge, so_far = _after, [(previous.name, 0, *place)]
+            tasks[(*key, *place)] = (merge, *so_far, (f"{name}-part", number, *place))
     meta = np.empty((0,) * values.ndim, _PARTIAL)
-    times = da.from_array(when, values.chunks[:1])[(slice(None), *[None] * (values.ndim - 1))]
-    chunks = ((1,) * len(values.chunks[0]), *values.chunks[1:])
-    pieces = da.map_blocks(_piece, values, times, rule=rule, chunks=chunks, meta=meta)
-    return da.reduction(
-        pieces, _merge, _merge, axis=0, keepdims=True, dtype=_PARTIAL, split_every=4, meta=meta
+    graph = HighLevelGraph.from_collections(
+        name, tasks, [values] if previous is None else [values, previous]
     )
+    return da.Array(graph, name, ((1,), *values.chunks[1:]), meta=meta)
 
 
-def _overlapped(values: Any, when: Records, reach: int) -> tuple[Any, Records]:
-    """Chunks that each start with the last ``reach`` steps of the one before."""
-    from dask.array.overlap import overlap
+def _after(*in_order: Records) -> Records:
+    return in_order[-1]
 
-    edges = [0]
-    for edge in np.cumsum(values.chunks[0]).tolist():
-        if edge - edges[-1] >= reach and len(when) - edge >= reach:
-            edges.append(edge)
-    edges.append(len(when))
-    sizes = tuple(np.diff(edges).tolist())
-    if sizes != values.chunks[0]:
-        # Longer chunks are made narrower, so that they take no more memory.
-        limit = max(np.prod(values.chunksize), PIECE_VALUES) * values.dtype.itemsize
-        values = values.rechunk((sizes, *["auto"] * (values.ndim - 1)), block_size_limit=limit)
-    if len(sizes) > 1:
-        values = overlap(values, {0: (reach, 0)}, "none", allow_rechunk=False)
-    return values, np.concatenate([_reaching_back(when, *ends, reach) for ends in pairwise(edges)])
+
+def _piece_of_chunks(*chunks: Floats, when: Records, rule: Rule) -> Records:
+    """Of the last steps of consecutive chunks, which are joined for some sites at a time."""
+    if len(chunks) == 1:
+        return _piece(chunks[0][len(chunks[0]) - len(when) :], when, rule)
+    shape = chunks[0].shape[1:]
+    tables = [chunk.reshape(len(chunk), int(np.prod(shape))) for chunk in chunks]
+    tables[0] = tables[0][sum(map(len, tables)) - len(when) :]
+    sections = 1 + 4 * len(when) * tables[0].shape[1] // PIECE_VALUES
+    strips = zip(*(np.array_split(table, sections, axis=1) for table in tables), strict=True)
+    parts = [_piece(np.concatenate(strip), when, rule) for strip in strips]
+    return np.concatenate(parts, axis=1).reshape(1, *shape)
 
 
 def _piece(values: Floats, when: Records, rule: Rule) -> Records:
-    when = when.ravel()
     records = np.zeros(int(np.prod(values.shape[1:])), _PARTIAL)
     records["peak"] = records["hidden"] = -np.inf
     records["low"] = records["high"] = records["code"] = np.nan
@@ -197,10 +215,9 @@ def _note_windows(
     records["hidden"] = np.where(usable & ~whole, sums, -np.inf).max(axis=0)
 
 
-def _merge(pieces: Records, **_: Any) -> Records:
-    """Along the first axis; of equal peaks the earliest is kept."""
-    if len(pieces) <= 1:
-        return pieces
+def _merge(*in_order: Records) -> Records:
+    """Of equal peaks the earliest is kept."""
+    pieces = np.concatenate(in_order)
     merged = np.take_along_axis(pieces, pieces["peak"].argmax(axis=0, keepdims=True), axis=0)
     for name, join in (("low", np.fmin), ("high", np.fmax), ("hidden", np.fmax), ("code", np.fmin)):
         merged[name] = join.reduce(pieces[name], axis=0)
