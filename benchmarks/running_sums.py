@@ -6,6 +6,7 @@ The longer file has ten times the years. Each is written on the spot, in a tempo
 """
 
 import argparse
+import os
 import resource
 import sys
 import tempfile
@@ -40,27 +41,41 @@ def write(path: Path, years: int, rows: int) -> np.ndarray:
     return np.concatenate(kept)
 
 
-def processor_seconds() -> float:
+def forget(path: Path) -> None:
+    """Drop a file from the system's cache, where only the shorter one would fit."""
+    with path.open("rb") as file:
+        os.fsync(file.fileno())
+        if hasattr(os, "posix_fadvise"):
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
+def processor_seconds() -> np.ndarray:
+    """In the program, and in the system on its behalf."""
     usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
+    return np.array([usage.ru_utime, usage.ru_stime])
 
 
 def measure(years: int, rows: int, window: str) -> float:
     with tempfile.TemporaryDirectory() as folder:
         path, out = Path(folder, "hourly.nc"), Path(folder, "maxima.nc")
         sample = write(path, years, rows)
+        forget(path)
         before = processor_seconds()
         command = ["maxima", str(path), "--window", window, "--out", str(out), "--quiet"]
         peak = peak_gigabytes([sys.executable, "-m", "spatialmax", *command])
-        seconds = processor_seconds() - before
+        own, system = processor_seconds() - before
         sums = pd.DataFrame(sample).rolling(pd.Timedelta(window) // pd.Timedelta("1h")).sum()
         sums = sums[23::24] if window.endswith("D") else sums
         with netCDF4.Dataset(out) as file:
             expected = sums.groupby(sums.index // HOURS).max()
             np.testing.assert_allclose(file["maxima"][:, 0, :CHECKED], expected, rtol=1e-9)
         size = path.stat().st_size / 1e9
-    print(f"{size:.2f} GB, window {window}: {seconds:.1f} processor seconds, peak {peak:.2f} GB")
-    return seconds
+    print(
+        f"{size:.2f} GB, window {window}: {own + system:.1f} processor seconds "
+        f"({system:.1f} in the system), peak {peak:.2f} GB",
+        flush=True,
+    )
+    return own + system
 
 
 def main() -> None:

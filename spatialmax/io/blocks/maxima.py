@@ -184,7 +184,8 @@ def _summarise(
     years = np.arange(present[0], present[-1] + 1, dtype=np.int32)
     others = [dim for dim in series.dims if dim != "time"]
     require_size("The result", len(years) * (series.size // series.sizes["time"]))
-    rows, expected, schedule = [], [], rule.schedule(steps)
+    rows: list[Any] = []
+    expected, schedule = [], rule.schedule(steps)
     hidden = not progress or series.chunks is not None
     for year in tqdm(present.tolist(), "Block maxima", unit="year", disable=hidden):
         chosen = np.flatnonzero(inside & (labels == year))
