@@ -27,22 +27,33 @@ _YEARS_TIMED = {20: 10, 50: 4, 100: 2}
 _FIT = """
 import spatialmax as sm
 from networks import *
-fit = sm.fit({data}, DEPENDENCE, {margins}, progress=False, check=False, **{options})
+fit = sm.fit({data}, {dependence}, {margins}, progress=False, check=False, **{options})
 fit.to_netcdf({path!r})
 """
 
 
-def _fit_apart(data: str, margins: str = "MARGINS", **options: Any) -> tuple[Any, float]:
+def _fit_apart(
+    data: str, margins: str = "MARGINS", dependence: str = "DEPENDENCE", **options: Any
+) -> tuple[Any, float]:
     """A fit made by a new process, and the peak memory in GB of that process and its workers."""
     with tempfile.TemporaryDirectory() as folder:
         path = str(Path(folder, "fit.nc"))
-        program = _FIT.format(data=data, margins=margins, options=options, path=path)
+        program = _FIT.format(
+            data=data, dependence=dependence, margins=margins, options=options, path=path
+        )
         peak = peak_gigabytes([sys.executable, "-c", program], Path(__file__).parent)
         return sm.open_fit(path), peak
 
 
-def _converged(label: str, data: str, margins: str, seed: int, keep: Path | None) -> Any:
-    fit, memory = _fit_apart(data, margins, seed=seed, workers=2)
+def _converged(
+    label: str,
+    data: str,
+    margins: str,
+    seed: int,
+    keep: Path | None,
+    dependence: str = "DEPENDENCE",
+) -> Any:
+    fit, memory = _fit_apart(data, margins, dependence, seed=seed, workers=2)
     if keep is not None:
         keep.mkdir(parents=True, exist_ok=True)
         fit.to_netcdf(keep / f"{label}.nc")
@@ -80,6 +91,21 @@ def swiss(seed: int, keep: Path | None) -> None:
         return
     margins = "sm.GEV(location='x + y + elevation', scale='x + y')"
     _converged("swiss_rain", "swiss_rain()", margins, seed, keep)
+
+
+def other_models(seed: int, keep: Path | None) -> None:
+    """The same work as `midwest50`, for the models that are not max-stable, against extremal-t."""
+    models = {
+        "extremal-t": "sm.ExtremalT(sm.PoweredExponential())",
+        "events": "sm.Events()",
+        "student-copula": "sm.StudentCopula()",
+    }
+    seconds = {}
+    for name, model in models.items():
+        _fit_apart("midwest(20)", dependence=model, chains=1, warmup=10, draws=10)  # compiles
+        fit = _converged(f"midwest50-{name}", "midwest(50)", "MARGINS", seed, keep, model)
+        seconds[name] = fit.info["seconds"]
+        print(f"  {seconds[name] / seconds['extremal-t']:.2f} times extremal-t")
 
 
 def cores(seed: int) -> None:
@@ -131,6 +157,7 @@ def main() -> None:
     parts = {
         "start-up": start_up,
         **{f"midwest{size}": partial(network, size, seed, keep) for size in _YEARS_TIMED},
+        "other-models": partial(other_models, seed, keep),
         "swiss": partial(swiss, seed, keep),
         **{part.__name__: partial(part, seed) for part in (cores, logistic)},
         **{part.__name__: part for part in (iteration.scaling, iteration.models)},

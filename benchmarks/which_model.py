@@ -1,4 +1,4 @@
-"""The tables of docs/which-model.md: five models on six real networks.
+"""The tables of docs/joint-or-cut.md: five models on six real networks.
 
     python benchmarks/which_model.py joint   # joint fits of Events against the cut fit's margins
     python benchmarks/which_model.py rank    # compare, and a joint risk under each model
