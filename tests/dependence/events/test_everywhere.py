@@ -108,7 +108,7 @@ def test_the_command_line_takes_them_with_axes_and_a_nuggets_formula(
 ):
     monkeypatch.chdir(tmp_path)
     station_maxima.to_netcdf("maxima.nc")
-    short = "fit maxima.nc --chains 1 --warmup 10 --draws 3 --atoms 256 --workers 1 --quiet --out fit.nc"
+    short = "fit maxima.nc --chains 1 --warmup 10 --draws 3 --workers 1 --quiet --out fit.nc"
     run(f"{short} --model events --axes elevation --nugget site --fix nugget_sd=0.5 --fix rate=3")
     family = sm.PoweredExponential(nugget="site", axes="elevation", priors={"nugget_sd": 0.5})
     assert sm.open_fit("fit.nc").dependence == sm.Events(family, rate=3)
