@@ -27,7 +27,7 @@ TRUTHS = {
     "gaussian": sm.GaussianCopula(sm.PoweredExponential(500, 1, 0.15)),
     "brown-resnick": sm.BrownResnick(sm.Power(300, 1, 0.2)),
 }
-PRIORS = {"default": None, "few": stats.expon(scale=2), "many": stats.uniform(0, 100)}
+PRIORS = {"default": None, "few": stats.loguniform(3, 10), "many": stats.loguniform(30, 100)}
 
 
 def one(truth, prior, own, draws, seed):

@@ -153,6 +153,10 @@ class SiteModel:
     def quadrature(self, guide: Guide) -> Quadrature:
         return self.form(guide.position).quadrature(guide.x, guide.atoms, guide.atom_seed)
 
+    def doubt(self, draws: Mapping[Any, Any]) -> str:
+        """Why chains that agree with one another may still have missed part of the posterior."""
+        return ""
+
     def sweeps(self, position: Floats, sites_a_block: float) -> int:
         """How many sweeps over the sites an iteration should make, where it can choose."""
         return 0

@@ -55,7 +55,7 @@ class Parameter(NamedTuple):
 
     def prior(self, name: str, setting: Setting, distance: float = 1.0) -> Prior:
         chosen = self.default(distance) if setting is None else setting
-        return Prior(name, chosen, self.lower, self.upper)
+        return getattr(self, "_prior_type", Prior)(name, chosen, self.lower, self.upper)
 
 
 class Specification:

@@ -26,7 +26,7 @@ def twin(sample, slope, bounds, weight):
 def test_the_chances_and_their_gradients_match_the_twin(sites):
     rng, points = np.random.default_rng(0), 3 * TILE
     gaussian, shrink = rng.standard_normal((sites, points), np.float32), rng.uniform(0.5, 2, points)
-    sample = Sample(gaussian, np.float32(shrink), rng.standard_normal(points))
+    sample = Sample(gaussian, np.float32(shrink), rng.standard_normal(points, np.float32))
     bounds = 1 + rng.standard_normal((5, sites), np.float32)
     for found, expected in zip(
         shortfall(sample, 1.3, bounds, 0.2), twin(sample, 1.3, bounds, 0.2), strict=True

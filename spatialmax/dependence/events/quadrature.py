@@ -88,7 +88,7 @@ class EventPoints(NamedTuple):
         white, basis = _points(self.matrix, self.size, self.seed)
         shrink = np.exp(basis @ log_shrink(_NODES * _REACH, df))
         direction, slope = common_level(lower)
-        lift = (np.float32(direction) @ white).astype(float)
+        lift = np.float32(direction) @ white
         sample = Sample(np.float32(lower) @ white, np.float32(shrink), lift)
         bounds = np.clip(form.to_bounds(x)[:, self.order], -_LARGEST_BOUND, _LARGEST_BOUND)
         yearly, by_bound, by_slope, by_gaussian, by_shrink, by_lift = shortfall(

@@ -1,11 +1,11 @@
 """A year as the maximum of a few Student fields, and the copulas, which have just one."""
 
 import math
+from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from spatialmax.arrays import Floats, Integers
 from spatialmax.dependence.distribution import Distribution
@@ -13,7 +13,7 @@ from spatialmax.dependence.events import copula
 from spatialmax.dependence.events.distribution import EventsDistribution
 from spatialmax.dependence.events.form import EventsForm
 from spatialmax.dependence.events.law import EventsLaw
-from spatialmax.dependence.events.rate import RATE, FollowingRate
+from spatialmax.dependence.events.parameters import DF, RATE, FollowingRate, unseen_peak
 from spatialmax.dependence.families.family import Correlation, Family, require_family
 from spatialmax.dependence.families.standard import PoweredExponential
 from spatialmax.dependence.forms.base import GaussianForm
@@ -22,14 +22,15 @@ from spatialmax.dependence.likelihoods.exact import ExactModel
 from spatialmax.dependence.process import Process, ProcessAtSites
 from spatialmax.dependence.protocol import Evaluation
 from spatialmax.dependence.registry import register
-from spatialmax.dependence.specification import Parameter
 from spatialmax.dependence.transforms.free import Free, Scalar, Values
 from spatialmax.parameters import Setting
 
-_DF = Parameter(1, math.inf, lambda _: stats.lognorm(1.2, scale=15), "[)")
-
 
 class _WithFunctions(ProcessAtSites):
+    def doubt(self, draws: Mapping[Any, Any]) -> str:
+        prior = self.priors.get("rate")
+        return "" if prior is None else unseen_peak(prior, np.asarray(draws["rate"]))
+
     def _coordinates(self, scalars: list[Scalar], straight: Free) -> Free:
         for place, scalar in enumerate(scalars):
             if scalar.prior.name == "rate" and straight.level is not None:
@@ -135,7 +136,7 @@ class StudentCopula(_StudentFields):
     """
 
     df: Setting
-    _own = MappingProxyType({"df": _DF})
+    _own = MappingProxyType({"df": DF})
 
     def __init__(self, correlation: Correlation | None = None, df: Setting = None) -> None:
         self._describe(correlation, df=df)
@@ -147,7 +148,7 @@ class Events(_StudentFields):
 
     If H is one field's distribution function, the year's is H exp(−rate (1 − H)). Rate 0 is the
     Student copula. As the rate grows it becomes extremal-t, and then Brown–Resnick as ``df``
-    grows too. So the data say how far from max-stable they are, and their doubt about that enters
+    grows too. So the data say how far from max-stable they are, and the doubt that is left enters
     every joint risk. It is fitted by its full likelihood, with the events as latent functions.
 
     Parameters
@@ -155,7 +156,9 @@ class Events(_StudentFields):
     correlation : Correlation, optional
         Of one event. By default ``PoweredExponential()``.
     rate : float or frozen distribution, optional
-        From 0 to 100; beyond that, use `ExtremalT`. By default log(1 + rate) is uniform.
+        From 0 to 100; beyond that, use `ExtremalT`. By default its log is uniform from 3 to 100.
+        Rates below 1 are all but `StudentCopula`, and often a separate peak of the likelihood that
+        chains do not cross to: fit that model beside this one.
     df : float or frozen distribution, optional
         The degrees of freedom, 1 or more. The default prior is log-normal with median 15.
 
@@ -169,7 +172,7 @@ class Events(_StudentFields):
 
     rate: Setting
     df: Setting
-    _own = MappingProxyType({"rate": RATE, "df": _DF})
+    _own = MappingProxyType({"rate": RATE, "df": DF})
 
     def __init__(
         self, correlation: Correlation | None = None, rate: Setting = None, df: Setting = None

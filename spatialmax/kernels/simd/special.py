@@ -96,14 +96,6 @@ def normal_parts(t: Any) -> Any:
 
 
 @step
-def normal_tail(t: Any) -> Any:
-    """1 − Φ(t) and φ(t)."""
-    gaussian = exp(-0.5 * t * t)
-    tail = gaussian * _tail_over_gaussian(t)
-    return where(t < 0.0, 1.0 - tail, tail), gaussian * _PEAK_DENSITY
-
-
-@step
 def normal_cdf(t: Any) -> Any:
     """Φ(t), with full relative accuracy in the lower tail."""
     return normal_parts(-t)[2]

@@ -95,6 +95,8 @@ def check_convergence(fit: FitRecord) -> Finding:
         _chain_verdict(fit, faults, details),
         *_transition_verdicts(fit, details),
     ]
+    if doubt := fit.model.doubt(fit.posterior):
+        verdicts.append(("caution", doubt))
     status = max((status for status, _ in verdicts), key=["pass", "caution", "fail"].index)
     return Finding("convergence", status, " ".join(text for _, text in verdicts), details)
 

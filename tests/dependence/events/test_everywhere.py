@@ -64,10 +64,8 @@ def test_it_is_scored_by_its_own_density(fit, joint_fit):
 @pytest.mark.slow
 def test_the_report_has_its_picture_of_the_dependence(fit, tmp_path):
     sm.write_report(fit, tmp_path / "report.html", periods=100, progress=False)
-    assert (
-        "dependence_fit" in (page := (tmp_path / "report.html").read_text("utf-8"))
-        or "Dependence fit" in page
-    )
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert "Joint exceedances" in page
     assert repr(fit.dependence) in page
 
 

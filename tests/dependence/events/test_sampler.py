@@ -149,3 +149,13 @@ def test_the_posterior_with_gev_margins_is_the_exact_one(rate):
         return exact.joint_log_prior(point) + found.sum()
 
     assert_same_posterior(exact.joint_draws(fit), log_density)
+
+
+def test_a_prior_that_spans_both_peaks_gets_a_caution_unless_the_chains_cross():
+    wide, default = (
+        sm.Events(rate=each).bind(3, places(3)) for each in (stats.uniform(0, 20), None)
+    )
+    staying, crossing = np.full((2, 50), 12.0), np.tile([0.4, 2.0, 12.0], (2, 8))
+    assert "StudentCopula()" in wide.doubt({"rate": staying})
+    assert not wide.doubt({"rate": crossing})
+    assert not default.doubt({"rate": staying})

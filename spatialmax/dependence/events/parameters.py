@@ -1,4 +1,4 @@
-"""The rate of events: its bounds, its default prior, and the sampler's coordinates for it.
+"""The rate and df of events: their bounds and default priors, and the sampler's coordinates.
 
 The coordinates change no posterior, only how fast a chain crosses it. Their constants were fitted
 to the curvature of one simulated network, given the latent events, at rates from 0.1 to 60.
@@ -13,51 +13,60 @@ from scipy import stats
 from spatialmax.arrays import Floats
 from spatialmax.dependence.specification import Parameter
 from spatialmax.dependence.transforms.free import Free, Scalar, Values
-from spatialmax.parameters import Prior, Setting
+from spatialmax.dependence.transforms.saturating import SaturatingPrior
+from spatialmax.parameters import Prior
 
 LARGEST_RATE = 100.0
+VALLEY = (1.0, 3.0)
+"""On real data the likelihood often has one peak below these rates and one above.
 
-_FEW, _MANY = 1.3, 9.0  # between these rates the number of blocks grows fastest
-_SOFTNESS = 0.02  # of the whole line: about one step of the sampler
+Below, the model is all but the Student copula. In between, the years that happen to have one event
+stand apart from the rest, which real years do not. A chain seldom crosses.
+"""
+
+_SHARE_OF_A_PEAK, _FEWEST_CROSSINGS = 0.01, 20
 _KNEE, _TIGHTENING = 3.0, 0.35
 
 
-def _even(rate: float) -> float:
-    """On this scale the latent events pin the rate about equally hard everywhere."""
-    return math.log((rate + _FEW) / (rate + _MANY))
+class _RatePrior(SaturatingPrior):
+    knees = 1.3, 9.0  # between these rates the number of blocks grows fastest
 
 
-class _RatePrior(Prior):
-    """Its line is `_even`, with soft ends. A logit would be stiff inside, with level tails."""
-
-    def unconstrain(self, value: float) -> float:
-        start, end = _even(self.lower), _even(self.upper)
-        share = min(max((_even(value) - start) / (end - start), 1e-15), 1 - 1e-15)
-        near, far = (-math.expm1(-each / _SOFTNESS) for each in (share, 1 - share))
-        return share + _SOFTNESS * math.log(near / far)
-
-    def _map(self, position: float) -> tuple[float, float, float]:
-        start, width = _even(self.lower), _even(self.upper) - _even(self.lower)
-        inside = -0.5 < position < 1.5
-        first, second = (position * inside - end for end in (0, 1))
-        rising, falling = (math.log1p(math.exp(each / _SOFTNESS)) for each in (first, second))
-        low, high = -math.expm1(-rising), -math.expm1(-falling)
-        growth = math.expm1(width * _SOFTNESS * (rising - falling))
-        excess = (self.lower + _FEW) * growth / (1 - math.exp(start) * (1 + growth))
-        rate, pace = self.lower + excess, width * low * math.exp(-falling)
-        slope = pace * (rate + _FEW) * (rate + _MANY) / (_MANY - _FEW)
-        bend = (1 - low - high) / _SOFTNESS + pace * (2 * rate + _FEW + _MANY) / (_MANY - _FEW)
-        return rate, slope * inside, bend
+class _FreedomPrior(SaturatingPrior):
+    knees = 0.0, 10.0  # past the squared level of a year's maximum, the tail is all but normal
 
 
 class _Rate(Parameter):
-    def prior(self, name: str, setting: Setting, distance: float = 1.0) -> Prior:
-        chosen = self.default(distance) if setting is None else setting
-        return _RatePrior(name, chosen, self.lower, self.upper)
+    _prior_type = _RatePrior
 
 
-# Level in the log of the number of events, from a copula to nearly max-stable.
-RATE = _Rate(0, LARGEST_RATE, lambda _: stats.loguniform(1, 1 + LARGEST_RATE, loc=-1), "[]")
+class _Freedom(Parameter):
+    _prior_type = _FreedomPrior
+
+
+DF = _Freedom(1, math.inf, lambda _: stats.lognorm(1.2, scale=15), "[)")
+# Level in the log of the rate, from the valley's edge to nearly max-stable.
+RATE = _Rate(0, LARGEST_RATE, lambda _: stats.loguniform(VALLEY[1], LARGEST_RATE), "[]")
+
+
+def unseen_peak(prior: Prior, rates: Floats) -> str:
+    """Why draws over (chain, draw) may have missed a peak that the prior allows, or nothing."""
+    if (
+        not prior.quantile(_SHARE_OF_A_PEAK)
+        < VALLEY[0]
+        < VALLEY[1]
+        < prior.quantile(1 - _SHARE_OF_A_PEAK)
+    ):
+        return ""
+    sides = [(chain > VALLEY[1])[(chain < VALLEY[0]) | (chain > VALLEY[1])] for chain in rates]
+    if sum(np.count_nonzero(np.diff(each)) for each in sides) >= _FEWEST_CROSSINGS:
+        return ""
+    return (
+        f"The prior allows a rate both below {VALLEY[0]:g} and above {VALLEY[1]:g}. The posterior "
+        "often has a peak on each side, and the chains have not gone to and fro enough to weigh "
+        f"them: keep the prior above {VALLEY[1]:g}, and compare the fit with StudentCopula(), "
+        "which stands for the other peak."
+    )
 
 
 class FollowingRate(Free):
