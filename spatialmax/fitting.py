@@ -10,11 +10,15 @@ from spatialmax.arrays import Floats
 from spatialmax.dependence import Model
 from spatialmax.inference.problem import prepare, require_rounding
 from spatialmax.inference.running.sampling import sample
+from spatialmax.inference.running.status import status
 from spatialmax.inference.settings import Settings, dependence_sites_for
 from spatialmax.margins import GEV, UnitFrechet
 from spatialmax.margins.marking import Bounds, marked_maxima
+from spatialmax.results.checks.verdict import verdict_of
 from spatialmax.results.fit import Fit, concluded
 from spatialmax.results.record import FitRecord
+
+_VALUES_IN_A_MOMENT = 200_000
 
 
 def fit(
@@ -113,14 +117,17 @@ def fit(
     settings = Settings(method, chains, draws, warmup, seed, atoms)
     require_rounding(rounding)
     data = marked_maxima(data, censor, zeros, members, minima, rounding)
-    problem = prepare(
-        data,
-        dependence,
-        GEV() if margins is None else margins,
-        minima=minima,
-        rounding=rounding,
-        dependence_sites=dependence_sites_for(method, data.sizes["site"], dependence_sites),
-    )
+    sites = dependence_sites_for(method, data.sizes["site"], dependence_sites)
+    slow = data["maxima"].size > _VALUES_IN_A_MOMENT
+    with status(f"{method} fit", "laying out the formulas", progress and slow):
+        problem = prepare(
+            data,
+            dependence,
+            GEV() if margins is None else margins,
+            minima=minima,
+            rounding=rounding,
+            dependence_sites=sites,
+        )
     run = sample(
         problem,
         settings,
@@ -129,4 +136,8 @@ def fit(
         checkpoint=checkpoint,
         progress=progress,
     )
-    return concluded(FitRecord.of(problem, run), check)
+    record = FitRecord.of(problem, run)
+    if check:
+        with status(f"{method} fit", "checking the result", progress):
+            verdict_of(record)
+    return concluded(record, check)

@@ -12,6 +12,8 @@ from spatialmax.margins.dry_years import DRY_PROBABILITY
 
 R_HAT_LIMIT = 1.01
 ESS_LIMIT = 400
+MOST_JUDGED_SITES = 200
+"""Only a cut fit has more, and its draws of a field are independent."""
 
 
 def flatten(posterior: xr.Dataset) -> dict[str, Floats]:
@@ -41,10 +43,18 @@ def _diagnose(draws: Floats) -> tuple[float, float, float]:
     return float(array_stats.rhat(compared)), bulk_ess(draws), float(tail)
 
 
+def large_fields(posterior: xr.Dataset) -> list[str]:
+    """The variables that hold a value for each of very many sites."""
+    if posterior.sizes.get("site", 0) <= MOST_JUDGED_SITES:
+        return []
+    return [str(name) for name, variable in posterior.items() if "site" in variable.dims]
+
+
 def convergence(posterior: xr.Dataset) -> pd.DataFrame:
     """A row a scalar: ``r_hat``, ``ess_bulk`` and ``ess_tail``; NaN for a constant."""
     # These draws are independent, and among many sites one would miss a limit by chance.
-    scalars = flatten(posterior.drop_vars(DRY_PROBABILITY, errors="ignore"))
+    independent = [DRY_PROBABILITY, *large_fields(posterior)]
+    scalars = flatten(posterior.drop_vars(independent, errors="ignore"))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # a chain stuck on a spike has no variance
         rows = [_diagnose(draws) for draws in scalars.values()]

@@ -13,7 +13,7 @@ from spatialmax.errors import InputError
 from spatialmax.margins.censoring import Censoring
 from spatialmax.margins.coefficients import Coefficients
 from spatialmax.margins.design import Design, triangle_of
-from spatialmax.margins.effects.effect import HYPERPARAMETERS, Effect
+from spatialmax.margins.effects.effect import HYPERPARAMETERS, Effect, effect_name
 from spatialmax.margins.formulas.columns import Columns, covariates_of, where_observed
 from spatialmax.margins.gev import PARAMETERS
 from spatialmax.margins.predictor import Predictor
@@ -24,7 +24,9 @@ from spatialmax.parameters import Setting
 from spatialmax.sites.cleaning import listing
 
 _LOCATION_SPREADS, _LOG_SCALE_SD, _SHAPE_SD = 10.0, 2.0, 0.5
-_EFFECT_SPREADS, _LOG_SCALE_EFFECT_SD = 0.5, 0.1
+# Prior medians of an effect's sd. The location's is in spreads, or for a coefficient in scales.
+_EFFECT_SDS = (0.5, 0.1, 0.05)
+_COEFFICIENT_EFFECT_SDS = (0.1, 0.05, 0.025)  # for one sd of the covariate
 
 
 def bind_surfaces(
@@ -68,15 +70,22 @@ def bind_surfaces(
         )
 
     effects: list[Effect] = []
-    typical_sds = (_EFFECT_SPREADS * reference.spread, _LOG_SCALE_EFFECT_SD)
-    for number, typical_sd in enumerate(typical_sds):
-        if learnt[number].formula.has_field:
-            names = [f"{PARAMETERS[number]}_field_{part}" for part in HYPERPARAMETERS]
-            hypers = {name: lookup.take(name) for name in names}
+    for number, each in enumerate(learnt):
+        for factor in each.formula.fields:
+            name, unit, multiplier = effect_name(number, factor), scalings[number][1], None
+            if any(effect.name == name for effect in effects):
+                raise InputError(f"Two fields would both be called {name}: rename a covariate.")
+            sd = _EFFECT_SDS[number] * (reference.spread if number == 0 else 1.0)
+            if factor is not None:
+                multiplier = np.nan_to_num(each.multiplier(factor, table))
+                unit /= float(np.broadcast_to(multiplier, present.shape)[present].std())
+                sd = _COEFFICIENT_EFFECT_SDS[number] * unit
+            names = [f"{name}_{part}" for part in HYPERPARAMETERS]
+            hypers = {hyper: lookup.take(hyper) for hyper in names}
             first = effects[-1].span.stop if effects else sum(block.size for block in blocks)
-            unit = scalings[number][1]
+            sizes = {"unit": unit, "typical_sd": sd}
             effects.append(
-                Effect(number, first, positions, hypers, unit=unit, typical_sd=typical_sd)
+                Effect(name, number, first, positions, hypers, multiplier=multiplier, **sizes)
             )
     lookup.require_all_used()
 

@@ -109,6 +109,11 @@ class Design:
     def size(self) -> int:
         return self.coefficients + self.sites * len(self.effects)
 
+    @property
+    def has_cells(self) -> bool:
+        """Whether some surface is more than a part by site plus a part by year."""
+        return bool(self.dense) or any(effect.multiplier is not None for effect in self.effects)
+
     def chunks(self) -> Iterator[slice]:
         """Runs of years short enough to lay out, with all their derivatives, in little memory."""
         return _year_chunks(self.years, self.sites * max(_NUMBERS_A_CELL, self.coefficients))
@@ -121,7 +126,10 @@ class Design:
             parts.by_cell[parameter] = values.reshape(self.years, -1, WIDTH)
         for effect in self.effects:
             values = effect.unit * coordinates[effect.span]
-            parts.by_site[effect.parameter].reshape(-1)[: self.sites] += values
+            if effect.multiplier is None:
+                parts.by_site[effect.parameter].reshape(-1)[: self.sites] += values
+            else:
+                self._cells_of(parts, effect.parameter)[:] += effect.multiplier * values
         return parts
 
     def zeros(self) -> tuple[Floats, Parts]:
@@ -137,7 +145,11 @@ class Design:
             summed = parts.by_cell[parameter].reshape(-1) @ matrix.reshape(-1, matrix.shape[-1])
             gradient[self.spans[parameter]] = summed[:-1]
         for effect in self.effects:
-            gradient[effect.span] = effect.unit * parts.by_site[effect.parameter].flat[: self.sites]
+            if effect.multiplier is None:
+                summed = parts.by_site[effect.parameter].flat[: self.sites]
+            else:
+                summed = (effect.multiplier * self._cells_of(parts, effect.parameter)).sum(axis=0)
+            gradient[effect.span] = effect.unit * summed
         return gradient
 
     def linked(self, parts: Parts) -> Parts:
@@ -145,7 +157,7 @@ class Design:
         if not self.log_link:
             return parts
         cells = parts.by_site[:, None] + parts.by_year[..., None, None]
-        cells = from_log_link(cells + parts.by_cell if self.dense else cells)
+        cells = from_log_link(cells + parts.by_cell if self.has_cells else cells)
         return Parts(np.zeros_like(parts.by_site), np.zeros_like(parts.by_year), cells)
 
     def pull_back_linked(self, by_cell: Floats, linked: Parts) -> Floats:
@@ -163,16 +175,21 @@ class Design:
     def formula_values(self, parts: Parts, years: slice) -> Floats:
         """The three formulas over (parameter, year, site), before the link."""
         values = parts.by_site.reshape(3, 1, -1) + parts.by_year[:, years, None]
-        if self.dense:
+        if self.has_cells:
             values += parts.by_cell[:, years].reshape(values.shape)
         return values[..., : self.sites]
 
     def at_cells(self, parts: Parts, years: Integers, sites: Integers) -> Floats:
         """Location, log scale and shape over (parameter, cell)."""
-        values = parts.by_site.reshape(3, -1)[:, sites] + parts.by_year[:, years]
-        if self.dense:
-            values += parts.by_cell.reshape(3, self.years, -1)[:, years, sites]
+        values = self.formulas_at_cells(parts, years, sites)
         return from_log_link(values) if self.log_link else values
+
+    def formulas_at_cells(self, parts: Parts, years: Integers, sites: Integers) -> Floats:
+        """The same before the link."""
+        values = parts.by_site.reshape(3, -1)[:, sites] + parts.by_year[:, years]
+        if self.has_cells:
+            values += parts.by_cell.reshape(3, self.years, -1)[:, years, sites]
+        return values
 
     def cell_gradients(self, slopes: Floats, years: Integers, sites: Integers) -> Floats:
         """From derivatives over (formula, cell) to derivatives over (cell, coordinate)."""
@@ -181,7 +198,9 @@ class Design:
             gradients[:, span] = slopes[parameter, :, None] * self.rows(parameter, years, sites)
         for effect in self.effects:
             own = gradients[:, effect.span]
-            own[np.arange(len(sites)), sites] = effect.unit * slopes[effect.parameter]
+            own[np.arange(len(sites)), sites] = (
+                effect.slope(years, sites) * slopes[effect.parameter]
+            )
         return gradients
 
     def year_leverage(self, parameter: int) -> float:
@@ -224,14 +243,17 @@ class Design:
         weights = present / present.sum()
         parts.by_site[parameter].flat[: self.sites] = weights.sum(axis=0)
         parts.by_year[parameter] = weights.sum(axis=1)
-        if self.dense:
-            parts.by_cell[parameter].reshape(self.years, -1)[:, : self.sites] = weights
+        if self.has_cells:
+            self._cells_of(parts, parameter)[:] = weights
         return self.pull_back(flat, parts)
+
+    def _cells_of(self, parts: Parts, parameter: int) -> Floats:
+        return parts.by_cell[parameter].reshape(self.years, -1)[:, : self.sites]
 
     def _split(self, flat: Floats) -> Parts:
         split = len(flat) - 3 * self.years
         by_site = flat[:split].reshape(3, -1, WIDTH)
-        by_cell = np.zeros((3, self.years if self.dense else 0, *by_site.shape[1:]))
+        by_cell = np.zeros((3, self.years if self.has_cells else 0, *by_site.shape[1:]))
         return Parts(by_site, flat[split:].reshape(3, -1), by_cell)
 
 

@@ -67,7 +67,7 @@ def _outer(gradient: Floats) -> Floats:
     return gradient[:, None] * gradient
 
 
-def _symmetric(upper: Floats) -> Floats:
+def symmetric(upper: Floats) -> Floats:
     return np.where(np.tri(len(upper), dtype=bool), upper.T, upper)
 
 
@@ -144,18 +144,19 @@ class IndependenceLikelihood:
 
     def information(self, coordinates: Floats) -> Information | None:
         """None if some value is impossible."""
-        return assemble(self.design, self._chunks(coordinates))
+        return assemble(self.design, self.chunks(coordinates))
 
     def yearly_matrices(self, coordinates: Floats) -> Iterator[Floats]:
         """Each year's part of minus the Hessian."""
-        for years, cells in self._chunks(coordinates):
+        for years, cells in self.chunks(coordinates):
             for row, year in enumerate(range(years.start, years.stop)):
                 matrix = np.zeros((self.design.size,) * 2)
                 own = Expansion(*(array[..., row : row + 1, :] for array in cells))
-                _contract(self.design, own, slice(year, year + 1), matrix)
-                yield _symmetric(matrix)
+                contract(self.design, own, slice(year, year + 1), matrix)
+                yield symmetric(matrix)
 
-    def _chunks(self, coordinates: Floats) -> Iterator[tuple[slice, Expansion]]:
+    def chunks(self, coordinates: Floats) -> Iterator[tuple[slice, Expansion]]:
+        """Runs of years, with each cell's log likelihood and its derivatives for the formulas."""
         parts = self.design.parts(coordinates)
         for years in self.design.chunks():
             yield years, self._cells(years, self.design.surfaces(parts, years))
@@ -198,13 +199,14 @@ def assemble(design: Design, chunks: Iterable[tuple[slice, Expansion]]) -> Infor
         value += float(cells.value.sum())
         if not (np.isfinite(value) and np.isfinite(cells.hessian).all()):
             return None
-        scores.append(_contract(design, cells, years, matrix))
-    return Information(value, np.vstack(scores), _symmetric(matrix))
+        scores.append(contract(design, cells, years, matrix))
+    return Information(value, np.vstack(scores), symmetric(matrix))
 
 
-def _contract(design: Design, cells: Expansion, years: slice, matrix: Floats) -> Floats:
+def contract(design: Design, cells: Expansion, years: slice, matrix: Floats) -> Floats:
     """The years' scores; their information is added to the upper triangle of ``matrix``."""
     rows = [design.rows(parameter, years, slice(None)) for parameter in range(3)]
+    slopes = [effect.slope(years, slice(None)) for effect in design.effects]
     scores = np.empty((len(cells.value), design.size))
     for a, span in enumerate(design.spans):
         scores[:, span] = (cells.gradient[a][:, None] @ rows[a])[:, 0]
@@ -212,12 +214,12 @@ def _contract(design: Design, cells: Expansion, years: slice, matrix: Floats) ->
         for b in range(a, 3):
             weighted = cells.hessian[a, b][..., None] * rows[b]
             matrix[span, design.spans[b]] -= flat.T @ weighted.reshape(len(flat), rows[b].shape[2])
-        for effect in design.effects:
-            bends = effect.unit * cells.hessian[a, effect.parameter]
+        for effect, slope in zip(design.effects, slopes, strict=True):
+            bends = slope * cells.hessian[a, effect.parameter]
             matrix[span, effect.span] -= np.einsum("ysc,ys->cs", rows[a], bends)
     for number, effect in enumerate(design.effects):
-        scores[:, effect.span] = effect.unit * cells.gradient[effect.parameter]
-        for other in design.effects[number:]:
-            bends = effect.unit * other.unit * cells.hessian[effect.parameter, other.parameter]
+        scores[:, effect.span] = slopes[number] * cells.gradient[effect.parameter]
+        for other, slope in zip(design.effects[number:], slopes[number:], strict=True):
+            bends = slopes[number] * slope * cells.hessian[effect.parameter, other.parameter]
             matrix[effect.span, other.span][np.diag_indices(design.sites)] -= bends.sum(axis=0)
     return scores

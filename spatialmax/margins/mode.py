@@ -1,6 +1,7 @@
 """The mode of the independence likelihood under a normal prior, by Newton's method."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -65,12 +66,22 @@ def climb(
     return Mode(coordinates, information)
 
 
-def least_squares_start(
-    likelihood: IndependenceLikelihood, bulk: Floats, unit: float, origin: Floats, free: Booleans
-) -> Mode:
-    """A Gumbel fit by moments; if held coefficients rule that out, the nearest that is possible."""
+def starting_points(
+    likelihood: IndependenceLikelihood,
+    bulk: Floats,
+    unit: float,
+    origin: Floats,
+    free: Booleans,
+    by_site: bool,
+) -> Iterator[Floats]:
+    """A Gumbel fit by moments, then others ever farther off, in case held coefficients rule it out.
+
+    If ``by_site``, the effects on the location and the scale take each site's own moments.
+    """
     design, start = likelihood.design, origin.copy()
     present = ~np.isnan(bulk)
+    counts = present.sum(axis=0)
+    own = {e.parameter: e for e in design.effects if by_site and e.multiplier is None}
 
     def surface(parameter: int) -> Floats:
         return design.formula_values(design.parts(start), slice(None))[parameter]
@@ -79,15 +90,32 @@ def least_squares_start(
         return design.nearest_step(parameter, change, present, free)
 
     start += towards(0, bulk - surface(0))
+    if 0 in own:
+        means = np.nansum(bulk - surface(0), axis=0) / np.maximum(counts, 1)
+        start[own[0].span] = means / own[0].unit
     scale = max(0.8 * float(np.nanstd(bulk - surface(0))), 0.1 * unit)
     higher, wider = towards(0, scale), towards(1, 1.0)
     start += towards(1, math.log(scale) - surface(1)) + towards(2, -surface(2))
+    if 1 in own:
+        squares = np.nansum((0.8 * (bulk - surface(0)) / scale) ** 2, axis=0)
+        start[own[1].span] = np.log((squares + 1) / (counts + 1)) / 2
+        if 0 in own:
+            lower = 0.4 * likelihood.sign * scale * np.expm1(start[own[1].span])
+            start[own[0].span] -= lower / own[0].unit
     start -= 0.4 * likelihood.sign * higher
     for reach in (0.0, *2.0 ** np.arange(-1, 14)):
         for step in (math.log1p(reach) * wider, reach * higher, -reach * higher):
-            information = likelihood.information(start + step)
-            if information and (np.abs(information.scores) < _STEEPEST_START).all():
-                return Mode(start + step, information)
+            yield start + step
+
+
+def least_squares_start(
+    likelihood: IndependenceLikelihood, bulk: Floats, unit: float, origin: Floats, free: Booleans
+) -> Mode:
+    """The first of the `starting_points` at which the data are possible."""
+    for start in starting_points(likelihood, bulk, unit, origin, free, False):
+        information = likelihood.information(start)
+        if information and (np.abs(information.scores) < _STEEPEST_START).all():
+            return Mode(start, information)
     raise InputError(
         "The fixed or bounded GEV parameters make some of the data impossible: free them, or "
         "check their units and the sign of the shape (positive is a heavy tail)."

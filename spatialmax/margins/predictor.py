@@ -13,7 +13,7 @@ from spatialmax import stored_names
 from spatialmax.arrays import Floats
 from spatialmax.errors import InputError, SpatialmaxWarning
 from spatialmax.margins.dry_years import DRY_PROBABILITY, between_stations
-from spatialmax.margins.effects.effect import HYPERPARAMETERS
+from spatialmax.margins.effects.effect import HYPERPARAMETERS, SMOOTH_SHARE, effect_name
 from spatialmax.margins.effects.kriging import EffectDraws, krige
 from spatialmax.margins.formulas.columns import Columns, as_covariate, covariates_of
 from spatialmax.margins.gev import PARAMETERS, GEVParameters
@@ -55,13 +55,18 @@ class Predictor:
                 raise InputError(f"The places have no '{name}', which the formulas use: add it.")
             covariates[name] = as_covariate(name, table[name])
         surfaces = []
-        for parameter, columns in zip(PARAMETERS, self.columns, strict=True):
-            values = _surface(draws[f"{parameter}_coef"], columns, covariates, 1)
-            if columns.formula.has_field:
+        for number, columns in enumerate(self.columns):
+            values = _surface(draws[f"{PARAMETERS[number]}_coef"], columns, covariates, 1)
+            for factor in columns.formula.fields:
                 assert self.stations is not None and positions is not None
-                names = [f"{parameter}_field", *(f"{parameter}_field_{h}" for h in HYPERPARAMETERS)]
-                effect = EffectDraws(*(_by_sample(draws[name]) for name in names))
-                values = values + krige(effect, self.stations, positions, rng, joint=joint)
+                name = effect_name(number, factor)
+                names = [name, *(f"{name}_{hyper}" for hyper in HYPERPARAMETERS)]
+                names += [share] if (share := f"{name}_{SMOOTH_SHARE}") in draws else []
+                effect = EffectDraws(*(_by_sample(draws[each]) for each in names))
+                kriged = krige(effect, self.stations, positions, rng, joint=joint)
+                if factor is not None:
+                    kriged = kriged * columns.multiplier(factor, covariates)
+                values = values + kriged
             surfaces.append(values)
         dry = self._dry_chances(draws, table, positions) if self.dry else None
         return self._parameters(surfaces, (draws.sizes["sample"], len(table)), dry)
@@ -84,10 +89,13 @@ class Predictor:
         """The parameters of the fitted data, broadcastable to (sample, year, site)."""
         covariates = covariates_of(data, (*self.site_covariates, *self.year_covariates))
         surfaces = []
-        for parameter, columns in zip(PARAMETERS, self.columns, strict=True):
-            values = _surface(draws[f"{parameter}_coef"], columns, covariates, 2)
-            if columns.formula.has_field:
-                values = values + _by_sample(draws[f"{parameter}_field"])[:, None]
+        for number, columns in enumerate(self.columns):
+            values = _surface(draws[f"{PARAMETERS[number]}_coef"], columns, covariates, 2)
+            for factor in columns.formula.fields:
+                effect = _by_sample(draws[effect_name(number, factor)])[:, None]
+                if factor is not None:
+                    effect = effect * columns.multiplier(factor, covariates)
+                values = values + effect
             surfaces.append(values)
         dry = _by_sample(draws[DRY_PROBABILITY])[:, None] if self.dry else None
         return self._parameters(surfaces, None, dry)

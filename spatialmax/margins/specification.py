@@ -49,7 +49,8 @@ class GEV:
     location, scale, shape : str, float or frozen scipy.stats distribution, default "1"
         A formula such as ``"lon + lat + cr(year, df=3) + field()"``, where ``"1"`` is a constant
         to be estimated and the scale's formula is for its logarithm. A number fixes the parameter,
-        and a distribution is the prior of a constant; neither is for a logarithm.
+        and a distribution is the prior of a constant; neither is for a logarithm. ``field()`` adds
+        a smooth effect of the place, and ``field(gmst)`` lets a coefficient vary in space.
     priors : dict, optional
         Numbers, distributions or `SpikeAndSlab` by the names in a fit's summary, such as
         ``"location_coef[year]"`` or ``"location_field_range"``, in the data's units.
@@ -201,8 +202,7 @@ def _require_valid(name: str, setting: Setting) -> None:
                 f"The {name} '{setting}' is text, so a formula: give the number {setting} itself "
                 "to fix it, or '1' to estimate a constant."
             )
-        if parse_formula(setting).has_field and name == "shape":
-            raise InputError("field() is for the location and the scale: take it out of the shape.")
+        parse_formula(setting)
     elif not _is_setting(setting) or (name == "scale" and isinstance(setting, SpikeAndSlab)):
         raise InputError(
             f"The {name} must be a formula such as 'lon + lat', a finite number or a frozen "

@@ -15,7 +15,7 @@ from spatialmax.kernels.simd.lanes import WIDTH
 from spatialmax.margins.censoring import Censoring
 from spatialmax.margins.coefficients import Coefficients
 from spatialmax.margins.design import Design, Parts
-from spatialmax.margins.effects.effect import HYPERPARAMETERS, Effect
+from spatialmax.margins.effects.effect import HYPERPARAMETERS, SMOOTH_SHARE, Effect, smooth_share
 from spatialmax.margins.gev import PARAMETERS
 from spatialmax.margins.likelihood import IndependenceLikelihood
 from spatialmax.margins.mode import Mode, Penalty, climb, least_squares_start
@@ -154,7 +154,7 @@ class Surfaces:
                 if free[index] and not low <= mode.coordinates[index] <= high:
                     origin[index], free[index] = np.clip(mode.coordinates[index], low, high), False
             if free.sum() == were_free:
-                self._require_regular(mode.coordinates)
+                self.require_regular(mode.coordinates)
                 return mode
 
     def with_effects(self, penalty: Penalty, hypers: Any) -> Penalty:
@@ -163,7 +163,7 @@ class Surfaces:
             precision[effect.span, effect.span] += np.linalg.inv(effect.covariance(hyper))
         return Penalty(precision, penalty.shift)
 
-    def _require_regular(self, coordinates: Floats) -> None:
+    def require_regular(self, coordinates: Floats) -> None:
         """Tied values make the likelihood unbounded, in either of two directions."""
         parts = self.design.parts(coordinates)
         _, log_scales, shapes = self.design.formula_values(parts, slice(None))
@@ -182,19 +182,27 @@ class Surfaces:
             )
 
     def variables(self, positions: Floats, hypers: Floats) -> dict[str, xr.DataArray]:
-        """Positions (chain, draw, size) and hypers (chain, draw, effect, 3) in the user's units."""
+        """Positions (chain, draw, size) and hypers (chain, draw, effect, 3) in the user's units.
+
+        Positions that stop after the coefficients give all but the effects' values. A fourth
+        hyperparameter is the smooth share.
+        """
         coordinates = self.prior.all_coordinates(positions)
         spans = zip(self.blocks, self.design.spans, strict=True)
         variables = self._coefficients([block.values(coordinates[..., s]) for block, s in spans])
         for number, effect in enumerate(self.effects):
-            variables[effect.name] = xr.DataArray(
-                effect.unit * coordinates[..., effect.span],
-                {"site": self.labels},
-                (*_BY_DRAW, "site"),
-                attrs=self._units(effect),
-            )
-            values = np.apply_along_axis(effect.values, -1, hypers[:, :, number])
+            if coordinates.shape[-1] == self.size:
+                variables[effect.name] = xr.DataArray(
+                    float(effect.unit) * coordinates[..., effect.span],
+                    {"site": self.labels},
+                    (*_BY_DRAW, "site"),
+                    attrs=self._units(effect),
+                )
+            values = np.apply_along_axis(effect.values, -1, hypers[:, :, number, :3])
             variables |= self._hyperparameters(effect, values)
+            if hypers.shape[-1] > 3:
+                shares = smooth_share(hypers[:, :, number, 3])
+                variables[f"{effect.name}_{SMOOTH_SHARE}"] = xr.DataArray(shares, dims=_BY_DRAW)
         return variables
 
     def prior_draws(self, count: int, rng: np.random.Generator) -> dict[str, xr.DataArray]:
@@ -222,5 +230,5 @@ class Surfaces:
         }
 
     def _units(self, effect: Effect) -> dict[str, str]:
-        has_units = effect.parameter == 0 and not self.design.log_link
+        has_units = effect.parameter == 0 and effect.multiplier is None and not self.design.log_link
         return {"units": self.units} if self.units and has_units else {}

@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
-from spatialmax.inference.cut.margin_stage import MarginBootstrap
+from spatialmax.inference.cut.margin_stage import first_stage
 
 
 def stations(*, sites=9, years=40, shape=-0.1, correlation=0.0, trend=0.03, missing=0.05, seed=1):
@@ -67,7 +67,7 @@ def scalars(draws):
 
 
 def cut_draws(surfaces, count=400, rounding=None, seed=1):
-    bootstrap, rng = MarginBootstrap(surfaces, rounding), np.random.default_rng(seed)
+    bootstrap, rng = first_stage(surfaces, rounding), np.random.default_rng(seed)
     positions, hypers = zip(*(bootstrap.draw(rng) for _ in range(count)), strict=True)
     return labelled(surfaces, np.array(positions), hypers)
 

@@ -5,8 +5,9 @@ full-likelihood chain of the dependence until it has forgotten the margins befor
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,15 @@ _FEWEST_STEPS, _MOST_STEPS = 5, 200
 _GUMBEL_RANGE = (-5.0, 20.0)
 
 
+class MarginDraw(NamedTuple):
+    """What is recorded of one draw of the margins, and the data that it gives the dependence."""
+
+    position: Floats
+    hypers: Floats
+    held: HeldMargins
+    widths: Floats | None
+
+
 @dataclass(frozen=True)
 class CutMargins:
     """The first stage, and what the second needs of it."""
@@ -34,6 +44,10 @@ class CutMargins:
     surfaces: Any
     sites: Integers
     rounding: float | None
+
+    def draw(self, rng: np.random.Generator) -> MarginDraw:
+        position, hypers = self.bootstrap.draw(rng)
+        return MarginDraw(position, hypers, *self.held(position))
 
     def held(self, position: Floats) -> tuple[HeldMargins, Floats | None]:
         """The dependence sites on the Gumbel scale, and their intervals' widths there."""
@@ -85,11 +99,29 @@ def draw(
     margins: CutMargins, job: Job, tuning: Tuning, numbers: range, chains: int, stored: ChainState
 ) -> tuple[ChainState, Record]:
     """Make the draws with these numbers."""
+    return _draws(margins.draw, job, tuning, numbers, chains, stored)
+
+
+def draw_given(
+    job: Job, tuning: Tuning, numbers: range, chains: int, task: tuple[ChainState, list[MarginDraw]]
+) -> tuple[ChainState, Record]:
+    """The same for margins that have been drawn already."""
+    stored, margins = task[0], iter(task[1])
+    return _draws(lambda _: next(margins), job, tuning, numbers, chains, stored)
+
+
+def _draws(
+    margins: Callable[[np.random.Generator], MarginDraw],
+    job: Job,
+    tuning: Tuning,
+    numbers: range,
+    chains: int,
+    stored: ChainState,
+) -> tuple[ChainState, Record]:
     chain = job.resume(tuning, stored)
 
     def next_draw() -> tuple[dict[str, Any], Integers]:
-        position, hypers = margins.bootstrap.draw(chain.rng)
-        held, widths = margins.held(position)
+        position, hypers, held, widths = margins(chain.rng)
         latent = isinstance(job.surfaces, LatentMargins)
         surfaces = replace(job.surfaces, inner=held) if latent else held
         chain.retarget(replace(chain.target, surfaces=surfaces, rounding=widths))

@@ -42,11 +42,16 @@ class GivenPriors:
         covariance: Floats,
         rng: np.random.Generator,
     ) -> None:
-        """At the ``mode``, the log likelihood has this ``slope`` and ``inverse`` curvature."""
-        self.given = given
-        self.rows = np.array([each.row for each in given])
+        """At the ``mode``, the log likelihood has this ``slope`` and ``inverse`` curvature.
+
+        These four may stop after the coefficients, but for the columns of ``covariance``.
+        """
+        self.given, size = given, len(mode)
+        self.rows = np.array([each.row[:size] for each in given])
         self.offsets = np.array([each.offset for each in given])
-        own, naive = (self.rows @ matrix @ self.rows.T for matrix in (covariance, inverse))
+        own, naive = (
+            self.rows @ matrix[:, :size] @ self.rows.T for matrix in (covariance, inverse)
+        )
         # The data pull against each prior, less hard by the factor that dependence costs them.
         pulls = np.linalg.solve(naive, self.rows @ inverse @ slope) * np.diag(naive) / np.diag(own)
         estimate = NormalFit(self.offsets + self.rows @ mode + own @ pulls, own)
@@ -56,7 +61,7 @@ class GivenPriors:
     def update(self, coordinates: Floats, rng: np.random.Generator) -> Floats:
         """The coefficients with priors take posterior values; the rest follow by regression."""
         values = self.pool.pick(rng)
-        shortfall = values - self.offsets - self.rows @ coordinates
+        shortfall = values - self.offsets - self.rows @ coordinates[: self.rows.shape[1]]
         coordinates = coordinates + shortfall @ self.regression
         for given, value in zip(self.given, values, strict=True):
             if given.prior.spike and value == 0:

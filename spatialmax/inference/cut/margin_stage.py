@@ -6,6 +6,7 @@ own uncertainty, the user's priors are then brought in, and the draw is kept ins
 """
 
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,11 @@ from scipy import linalg, special
 from spatialmax.arrays import Floats
 from spatialmax.errors import InputError, SpatialmaxWarning
 from spatialmax.inference.cut.effect_posterior import StationEffects
+from spatialmax.inference.cut.field_stage import FieldBootstrap, needs_field_stage
 from spatialmax.inference.cut.given_priors import GivenPriors
 from spatialmax.inference.cut.importance import Proposal
 from spatialmax.inference.cut.sandwich import year_effects
-from spatialmax.inference.cut.support import Support
+from spatialmax.inference.cut.support import MOST_TRIES, Support, nothing_possible
 from spatialmax.margins.mode import Mode, positive_part
 
 _FEWEST_YEARS, _FEWEST_TESTED_YEARS = 5, 15
@@ -27,7 +29,40 @@ _YEARS_A_DEGREE_OF_FREEDOM, _FEWEST_DEGREES = 3.0, 3.0
 _FLOOR = 0.02
 _LARGEST_LEVERAGE = 0.45
 _HYPER_POINTS, _HYPER_DF = 150, 6.0
-_MOST_TRIES = 200
+
+
+def require_enough_years(surfaces: Any) -> None:
+    """Refuse, or warn of, data whose years cannot show how uncertain the margins are."""
+    if not surfaces.size:
+        return
+    design, years = surfaces.design, surfaces.likelihood().years
+    which = " with an exact value" if years < design.years else ""
+    if years < _FEWEST_YEARS:
+        raise InputError(
+            f"A cut fit measures its uncertainty between years and needs at least "
+            f'{_FEWEST_YEARS}{which}, not {years}: use method="joint".'
+        )
+    if years < _FEWEST_TESTED_YEARS:
+        fault = f"there are only {years}{which}"
+    elif max(design.year_leverage(parameter) for parameter in range(3)) > _LARGEST_LEVERAGE:
+        fault = "a term of the formulas rests on one or two of them"
+    else:
+        return
+    warnings.warn(
+        f"A cut fit measures its uncertainty between years, and {fault}, so its intervals may "
+        'be too narrow: compare them with those of method="joint".',
+        SpatialmaxWarning,
+        stacklevel=2,
+    )
+
+
+def first_stage(
+    surfaces: Any, rounding: float | None, report: Callable[[str], object] = str
+) -> "MarginBootstrap | FieldBootstrap":
+    """The source of a cut fit's margins that suits these surfaces."""
+    if needs_field_stage(surfaces):
+        return FieldBootstrap(surfaces, rounding, report)
+    return MarginBootstrap(surfaces, rounding)
 
 
 class MarginBootstrap:
@@ -74,37 +109,13 @@ class MarginBootstrap:
         given_precision = surfaces.prior.normal_penalty().precision - defaults.precision
         self._axes = _narrowed_axes(covariance, given_precision)
 
-    def require_enough_years(self) -> None:
-        """Refuse, or warn of, data whose years cannot show how uncertain the margins are."""
-        if not self.surfaces.size:
-            return
-        design, years = self.surfaces.design, self.surfaces.likelihood().years
-        which = " with an exact value" if years < design.years else ""
-        if years < _FEWEST_YEARS:
-            raise InputError(
-                f"A cut fit measures its uncertainty between years and needs at least "
-                f'{_FEWEST_YEARS}{which}, not {years}: use method="joint".'
-            )
-        if years < _FEWEST_TESTED_YEARS:
-            fault = f"there are only {years}{which}"
-        elif max(design.year_leverage(parameter) for parameter in range(3)) > _LARGEST_LEVERAGE:
-            fault = "a term of the formulas rests on one or two of them"
-        else:
-            return
-        warnings.warn(
-            f"A cut fit measures its uncertainty between years, and {fault}, so its intervals may "
-            'be too narrow: compare them with those of method="joint".',
-            SpatialmaxWarning,
-            stacklevel=2,
-        )
-
     def draw(self, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """A position at which all the data are possible, and the effects' hyperparameters."""
         hypers = np.empty((0, 3))
         if not self.surfaces.size:
             return self.centre, hypers
         prior = self.surfaces.prior
-        for _ in range(_MOST_TRIES):
+        for _ in range(MOST_TRIES):
             if self.surfaces.effects:
                 hypers = self._hypers.pick(rng).reshape(-1, 3)
             coordinates = self._perturbed(hypers, rng)
@@ -114,10 +125,7 @@ class MarginBootstrap:
             possible = self._support.reflect(coordinates, _holding(self._axes, at_zero))
             if possible is not None and prior.allows(possible):
                 return prior.position(possible), hypers
-        raise InputError(
-            "The cut fit finds no GEV margins under which all the data are possible: check the "
-            "fixed parameters and priors, and the data for outliers."
-        )
+        raise nothing_possible()
 
     def _perturbed(self, hypers: Floats, rng: np.random.Generator) -> Floats:
         """The mode, to first order, for perturbed scores and a prior centred on a prior draw."""

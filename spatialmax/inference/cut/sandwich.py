@@ -42,7 +42,7 @@ def year_effects(
     """``x`` is the data on the Gumbel scale; ``curvature`` includes the ``prior`` precision."""
     design, present = likelihood.design, ~np.isnan(x)
     means = [design.mean_row(parameter, present) for parameter in range(3)]
-    ranks, hidden_ranks = _completed_ranks(x, likelihood.censoring)
+    ranks, hidden_ranks = completed_ranks(x, likelihood.censoring)
     ranked = _rank_shifts(likelihood, mode.coordinates, ranks, hidden_ranks, prior, 0.0)
     variances = [float(np.sum((ranked @ mean) ** 2)) for mean in means]
     # Maximum likelihood underestimates log scale and shape by about twice their variances.
@@ -68,7 +68,7 @@ def _jackknife_shifts(likelihood: IndependenceLikelihood, mode: Mode, curvature:
     return shifts - shifts.mean(axis=0)
 
 
-def _completed_ranks(x: Floats, censoring: Censoring | None) -> tuple[Integers, Integers | None]:
+def completed_ranks(x: Floats, censoring: Censoring | None) -> tuple[Integers, Integers | None]:
     """The ranks, were the censored values known; and how many values lie below each bound."""
     if censoring is None or not censoring.censored.any():
         return _ranks(x), None
@@ -120,6 +120,20 @@ def _rank_shifts(
     lift: float,
 ) -> Floats:
     """The shifts if each site's values were a typical sample, in the order observed."""
+    chunks = typical_chunks(likelihood, coordinates, ranks, hidden_ranks, lift)
+    typical = assemble(likelihood.design, chunks)
+    assert typical is not None
+    return np.linalg.solve(typical.matrix + prior, typical.scores.T).T
+
+
+def typical_chunks(
+    likelihood: IndependenceLikelihood,
+    coordinates: Floats,
+    ranks: Integers,
+    hidden_ranks: Integers | None,
+    lift: float,
+) -> Iterator[tuple[slice, Expansion]]:
+    """The scores of a typical sample with these ranks, and the expected curvature."""
     design, present = likelihood.design, ~np.isnan(likelihood.observed)
     parts, counts = design.parts(coordinates), present.sum(axis=0)
     totals = sum((design.surfaces(parts, y)[2] * present[y]).sum(axis=0) for y in design.chunks())
@@ -164,6 +178,4 @@ def _rank_shifts(
                 hessian = log_link_hessian(hessian, location)
             yield years, Expansion(factors[1], gradient, hessian)
 
-    typical = assemble(design, chunks())
-    assert typical is not None
-    return np.linalg.solve(typical.matrix + prior, typical.scores.T).T
+    return chunks()

@@ -9,16 +9,25 @@ import numpy as np
 from scipy import optimize
 
 from spatialmax.arrays import Floats, Integers
+from spatialmax.errors import InputError
 from spatialmax.margins.design import Parts
 from spatialmax.margins.gev import GEVParameters
-from spatialmax.margins.links import log_link_gradient
+from spatialmax.margins.links import from_log_link, log_link_gradient
 from spatialmax.margins.surfaces import Surfaces
 
+MOST_TRIES = 200
 _SURPRISE, _LOWEST = 4.0, -3.0
 _ROOM = 1.5  # times the fitted value, for those that the fit itself finds surprising
 _MOST_BOUNDS, _MOST_REFLECTIONS = 60, 25
 _OVERSHOOT = 1e-3
 _SHAPE_DIFFERENCE = 1e-6
+
+
+def nothing_possible() -> InputError:
+    return InputError(
+        "The cut fit finds no GEV margins under which all the data are possible: check the "
+        "fixed parameters and priors, and the data for outliers."
+    )
 
 
 class Support:
@@ -69,8 +78,17 @@ class Support:
         self, parts: Parts, years: Integers, sites: Integers, side: int
     ) -> tuple[Floats, Floats]:
         """By how many scales the worst of these values pass their bounds, and its gradient."""
+        design = self.surfaces.design
+        excess, slopes = self._excess(design.at_cells(parts, years, sites), years, sites, side)
+        worst = np.argsort(-excess)[:_MOST_BOUNDS]
+        return excess[worst], design.cell_gradients(slopes[:, worst], years[worst], sites[worst])
+
+    def _excess(
+        self, cells: Floats, years: Integers, sites: Integers, side: int
+    ) -> tuple[Floats, Floats]:
+        """The same for all the cells, with the gradient for the three formulas."""
         design, sign = self.surfaces.design, self.surfaces.sign
-        location, log_scale, shape = design.at_cells(parts, years, sites)
+        location, log_scale, shape = cells
         rate = sign * np.exp(-log_scale)
         reduced = (self.surfaces.observed[years, sites] - side * self.half_step - location) * rate
         x = (self.upper if side > 0 else self.lower)[years, sites]
@@ -79,9 +97,61 @@ class Support:
         slopes = side * np.array([-rate, -reduced, (bound - moved) / _SHAPE_DIFFERENCE])
         if design.log_link:
             slopes = log_link_gradient(slopes, location)
-        excess = side * (reduced - bound)
-        worst = np.argsort(-excess)[:_MOST_BOUNDS]
-        return excess[worst], design.cell_gradients(slopes[:, worst], years[worst], sites[worst])
+        return side * (reduced - bound), slopes
+
+
+class SiteSupport(Support):
+    """Among thousands of sites every draw passes some bound, so each site is mended by itself.
+
+    ``covariances`` (site, effect, effect) say which of a site's effects give way most easily.
+    """
+
+    def __init__(
+        self, surfaces: Surfaces, rounding: float | None, centre: Floats, covariances: Floats
+    ) -> None:
+        super().__init__(surfaces, rounding, centre)
+        self.covariances = covariances
+
+    def mended(self, coordinates: Floats) -> Floats | None:
+        """The draw with the effects of impossible sites reflected, or None if that fails."""
+        design, coordinates = self.surfaces.design, coordinates.copy()
+        mild, extreme = self._ends(coordinates)
+        sites = np.flatnonzero(((mild > self.upper) | (extreme < self.lower)).any(axis=0))
+        if not len(sites):
+            return coordinates
+        values = coordinates[design.coefficients :].reshape(-1, design.sites)
+        years, parts = np.arange(design.years)[:, None], design.parts(coordinates)
+        formulas = design.formulas_at_cells(parts, years, sites[None])
+        for _ in range(_MOST_REFLECTIONS):
+            cells = from_log_link(formulas) if design.log_link else formulas
+            with np.errstate(all="ignore"):
+                sides = [self._excess(cells, years, sites[None], side) for side in (1, -1)]
+            excess, slopes = (np.concatenate(each, axis=-2) for each in zip(*sides, strict=True))
+            excess[~np.isfinite(excess)] = -np.inf  # no value, or no bound
+            wrong = np.flatnonzero(excess.max(axis=0) > 0)
+            if not len(wrong):
+                return coordinates
+            worst, sites, formulas = (
+                excess.argmax(axis=0)[wrong],
+                sites[wrong],
+                formulas[..., wrong],
+            )
+            gradients = np.array(
+                [
+                    effect.slope(worst % design.years, sites)
+                    * slopes[effect.parameter, worst, wrong]
+                    for effect in design.effects
+                ]
+            )
+            steps = np.einsum("sab,bs->as", self.covariances[sites], gradients)
+            with np.errstate(all="ignore"):
+                steps *= -2 * (excess[worst, wrong] + _OVERSHOOT) / (steps * gradients).sum(axis=0)
+            if not np.isfinite(steps).all():
+                return None
+            values[:, sites] += steps
+            for effect, step in zip(design.effects, steps, strict=True):
+                formulas[effect.parameter] += effect.slope(years, sites[None]) * step
+        return None
 
 
 def _shortest_step(rows: Floats, least: Floats) -> Floats | None:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from spatialmax.arrays import Floats
 from spatialmax.dependence.computing.simulation import relabel
 from spatialmax.inference.problem import Problem
 from spatialmax.inference.running.snapshot import Snapshot
@@ -26,11 +27,12 @@ def _draw_coordinates(snapshot: Snapshot) -> dict[str, Any]:
     return {"chain": np.arange(len(snapshot.chains)), "draw": np.arange(snapshot.draws)}
 
 
-def posterior_of(problem: Problem, snapshot: Snapshot) -> xr.Dataset:
+def posterior_of(problem: Problem, snapshot: Snapshot, margins: Floats | None = None) -> xr.Dataset:
+    """``margins`` are their positions (chain, draw, size), if the snapshot holds only a part."""
     model, positions = problem.model, snapshot.stacked("position")
     variables: dict[str, Any] = model.variables(positions[..., : model.size])
     variables |= problem.surfaces.variables(
-        positions[..., model.size :], snapshot.stacked("hypers")
+        positions[..., model.size :] if margins is None else margins, snapshot.stacked("hypers")
     )
     return xr.Dataset(variables, _draw_coordinates(snapshot) | dict(model.coords))
 

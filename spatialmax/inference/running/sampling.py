@@ -8,13 +8,15 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from tqdm.auto import tqdm
 
 from spatialmax.dependence.likelihoods.functions import SINGULAR
 from spatialmax.errors import InputError
 from spatialmax.inference import diagnostics
 from spatialmax.inference.cut import dependence_stage as cut
-from spatialmax.inference.cut.margin_stage import MarginBootstrap
+from spatialmax.inference.cut.field_stage import FieldBootstrap, needs_field_stage
+from spatialmax.inference.cut.margin_stage import MarginBootstrap, require_enough_years
 from spatialmax.inference.mcmc import chain
 from spatialmax.inference.mcmc.chain import ChainState, Job, Record
 from spatialmax.inference.mcmc.latent_values import LatentMargins
@@ -22,8 +24,10 @@ from spatialmax.inference.problem import Problem
 from spatialmax.inference.running import run
 from spatialmax.inference.running import snapshot as snapshots
 from spatialmax.inference.running.checkpoint import Checkpoint
+from spatialmax.inference.running.field_draws import FieldDraws, most_draws, require_room
 from spatialmax.inference.running.run import Run
 from spatialmax.inference.running.snapshot import Snapshot
+from spatialmax.inference.running.status import status
 from spatialmax.inference.settings import Settings
 from spatialmax.inference.tuning import exponent_error, warmup
 from spatialmax.parallel import Workers, open_workers, single_threaded
@@ -58,7 +62,9 @@ def sample(
         eager = problem.model.has_functions or workers is not None or scheduler is not None
         if eager:
             pool.preload(__name__)
-        sampler = single_threaded(Sampler, problem, settings, pool, store, eager)
+        with status(f"{settings.method} fit", "setting up", progress) as report:
+            arguments = problem, settings, pool, store, eager, start, report
+            sampler = single_threaded(Sampler, *arguments)
         try:
             return single_threaded(sampler.run, start, progress)
         except (FloatingPointError, np.linalg.LinAlgError):
@@ -75,6 +81,8 @@ class Sampler:
         pool: Workers,
         store: Checkpoint | None,
         eager: bool,
+        start: Snapshot | None = None,
+        report: Callable[[str], object] = str,
     ) -> None:
         self.problem, self.pool, self.store = problem, pool, store
         self.workers = pool if eager else Workers()
@@ -84,10 +92,19 @@ class Sampler:
         surfaces = problem.surfaces
         rounding: Any = problem.rounding  # a cut fit's differs from value to value
         self.draw: Callable[..., tuple[ChainState, Record]] = chain.draw
+        self.fields: FieldDraws | None = None
         if settings.method == "cut":
-            bootstrap = MarginBootstrap(surfaces, rounding)
-            bootstrap.require_enough_years()
+            require_enough_years(surfaces)
+            apart = needs_field_stage(surfaces) and not _holds_fields(problem, start)
+            if apart:
+                require_room(surfaces.size, settings)
+            bootstrap = (
+                FieldBootstrap(surfaces, rounding, report)
+                if apart
+                else MarginBootstrap(surfaces, rounding)
+            )
             margins = cut.CutMargins(bootstrap, surfaces, problem.dependence_sites, rounding)
+            self.fields = FieldDraws(margins, settings.seed or 0) if apart else None
             surfaces, rounding = margins.held(bootstrap.centre)
             self.draw = partial(cut.draw, margins)
         censoring = problem.surfaces.censoring
@@ -111,7 +128,8 @@ class Sampler:
 
     def run(self, start: Snapshot | None, progress: bool) -> Run:
         began = time.monotonic() - (start.seconds if start else 0.0)
-        snapshot = self._first_snapshot() if start is None else start
+        with status(f"{self.settings.method} fit", "starting the chains", progress):
+            snapshot = self._first_snapshot() if start is None else start
         goal = self.settings.draws or max(snapshot.goal, snapshot.draws)
         snapshot = snapshot._replace(settings=self.settings, goal=goal)
         bar = tqdm(bar_format=_BAR, total=1, disable=not progress, smoothing=0.1)
@@ -126,7 +144,8 @@ class Sampler:
             bar.close()
             if self.store:
                 self.store.save(snapshot)
-        return self._finish(snapshot, began)
+        with status(f"{self.settings.method} fit", "gathering the draws", progress):
+            return self._finish(snapshot, began)
 
     def _first_snapshot(self) -> Snapshot:
         """Made in this process, which thereby compiles the kernels once for all workers."""
@@ -144,9 +163,14 @@ class Sampler:
         if snapshot.draws < snapshot.goal:
             return self._draw(snapshot)
         most = _MOST_DRAWS[self.settings.method] // self.settings.chains
+        if self.fields:
+            most = min(most, most_draws(self.problem.surfaces.size, self.settings.chains))
         if self.settings.draws is not None or snapshot.draws >= most:
             return None
-        posterior = run.posterior_of(self.problem, snapshot)
+        judged = self.problem.data.sizes["site"] <= diagnostics.MOST_JUDGED_SITES
+        posterior = (
+            self._posterior(snapshot) if judged else run.posterior_of(self.problem, snapshot)
+        )
         table = diagnostics.convergence(posterior)
         if diagnostics.shortfall(table) <= 1:
             return None
@@ -182,13 +206,24 @@ class Sampler:
     def _draw(self, snapshot: Snapshot) -> Snapshot:
         began, chain_count = time.monotonic(), self.settings.chains
         length = max(2, int(_STRETCH_SECONDS / max(self.seconds_a_draw, 1e-6)))
+        if self.fields:
+            length = min(length, self.fields.most_at_once)
         numbers = range(snapshot.draws, min(snapshot.draws + length, snapshot.goal))
-        task = partial(self.draw, self.job, snapshot.tuning, numbers, chain_count)
-        chains, records = map(list, zip(*self.workers.map(task, snapshot.chains), strict=True))
+        draw, tasks = self.draw, list[Any](snapshot.chains)
+        if self.fields:
+            draw = cut.draw_given
+            tasks = [(state, self.fields.given(n, numbers)) for n, state in enumerate(tasks)]
+        task = partial(draw, self.job, snapshot.tuning, numbers, chain_count)
+        chains, records = map(list, zip(*self.workers.map(task, tasks), strict=True))
         self.seconds_a_draw = (time.monotonic() - began) / len(numbers)
         stride = chain.partition_stride(numbers.stop, chain_count)
         joined = [_join(*pair, stride) for pair in zip(snapshot.records, records, strict=True)]
         return snapshot._replace(chains=chains, records=joined)
+
+    def _posterior(self, snapshot: Snapshot) -> xr.Dataset:
+        chains, draws = len(snapshot.chains), snapshot.draws
+        margins = self.fields.positions(chains, draws) if self.fields else None
+        return run.posterior_of(self.problem, snapshot, margins)
 
     def _show(self, snapshot: Snapshot, bar: tqdm) -> None:
         warm = sum(window.iterations for window in self.windows[: snapshot.windows_done])
@@ -219,12 +254,19 @@ class Sampler:
                 self.job, tuning, positions, self.workers
             )
         return Run(
-            run.posterior_of(self.problem, snapshot).assign(run.dry_draws(self.problem, snapshot)),
+            self._posterior(snapshot).assign(run.dry_draws(self.problem, snapshot)),
             run.sample_stats_of(snapshot),
             run.partitions_of(self.problem, snapshot),
             snapshots.to_dataset(snapshot),
             info | {"seconds": time.monotonic() - began},
         )
+
+
+def _holds_fields(problem: Problem, start: Snapshot | None) -> bool:
+    """Format 1 fitted up to 1,000 sites with dense matrices, and such a run goes on as it began."""
+    if start is None or not start.draws:
+        return False
+    return start.records[0]["position"].shape[1] == problem.model.size + problem.surfaces.size
 
 
 def _join(earlier: Record, later: Record, stride: int) -> Record:

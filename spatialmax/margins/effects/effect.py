@@ -1,33 +1,67 @@
-"""A Gaussian-process effect of the place on the location or the log scale.
+"""A Gaussian-process effect of the place on a GEV parameter, or on one of its coefficients.
 
-Its covariance is sd²·((1 − nugget)·exp(−h/range) + nugget·[same station]).
+Its covariance is sd²·((1 − nugget)·exp(−h/range) + nugget·[same station]). A cut fit of large
+fields gives a share of the variance to a smooth part of the same range instead: where the cells are
+close, their differences would otherwise rule out a broad pattern that has no fine detail.
 """
 
 import math
+import re
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
+from scipy.spatial import KDTree
 from scipy.spatial.distance import pdist, squareform
 
-from spatialmax.arrays import Floats
+from spatialmax.arrays import Floats, Integers
 from spatialmax.errors import InputError
+from spatialmax.margins.formulas.expressions import Factor
 from spatialmax.margins.gev import PARAMETERS
 from spatialmax.parameters import Prior, Setting, is_fixed
 
 HYPERPARAMETERS = ("sd", "range", "nugget")
-MOST_SITES = 1000
+SMOOTH_SHARE = "smooth_share"
+MOST_SITES = 100_000
+DENSE_SITES = 200
+"""Up to so many sites, a fit may work with an effect's whole covariance matrix."""
 SAME_PLACE = 1e-3  # km
 JITTER = 1e-8
 _UPPER_BOUNDS = (math.inf, math.inf, 1.0)
+_SITES_FOR_A_DISTANCE = 1000
+_LOG_ODDS_MEAN, _LOG_ODDS_SD = 2.0, 3.0  # from hardly any smooth part to hardly anything else
+_MOST_SMOOTH = 1 - 1e-5
+
+
+def smooth_share(position: Floats | float) -> Floats:
+    """At a point whose prior is standard normal."""
+    return _MOST_SMOOTH * special.expit(_LOG_ODDS_MEAN + _LOG_ODDS_SD * position)
+
+
+def correlations(distances: Floats, length: float) -> tuple[Floats, Floats]:
+    """The rough one, and the smooth one: Matérn's of order 5/2, as high at the range."""
+    scaled = np.minimum(distances * (1 / length), 200.0)
+    rough = np.exp(-scaled)
+    return rough, (1 + 3 * scaled * (1 + scaled)) * (rough * rough * rough)
+
+
+def effect_name(parameter: int, factor: Factor | None) -> str:
+    """As in the posterior: ``location_field``, or ``location_gmst_field`` for a coefficient."""
+    words = [] if factor is None else re.findall(r"\w+", factor.label)
+    return "_".join([PARAMETERS[parameter], *words, "field"])
 
 
 class Effect:
-    """Values are in ``unit``s; a ``hyper`` is (sd, range, nugget), unconstrained and centred."""
+    """Values are in ``unit``s; a ``hyper`` is (sd, range, nugget), unconstrained and centred.
+
+    A coefficient's effect has a ``multiplier`` over (year, site): its centred covariate.
+    """
 
     def __init__(
         self,
+        name: str,
         parameter: int,
         first: int,
         positions: Floats | None,
@@ -35,16 +69,16 @@ class Effect:
         *,
         unit: float,
         typical_sd: float,
+        multiplier: Floats | None = None,
     ) -> None:
-        self.parameter, self.unit = parameter, unit
-        self.name = f"{PARAMETERS[parameter]}_field"
-        self.distances = _distances(positions)
-        self.span = slice(first, first + len(self.distances))
+        self.name, self.parameter, self.unit, self.multiplier = name, parameter, unit, multiplier
+        self.positions = _usable(positions)
+        self.span = slice(first, first + len(self.positions))
         self.start = np.zeros(3)
-        typical_range = 0.5 * np.median(self.distances[self.distances > SAME_PLACE])
+        self.typical_range = 0.5 * _median_distance(self.positions)
         defaults = (
             stats.lognorm(1.0, scale=typical_sd),
-            stats.lognorm(1.0, scale=typical_range),
+            stats.lognorm(1.0, scale=self.typical_range),
             stats.beta(1.5, 3.0),
         )
         self._priors: list[Any] = []
@@ -55,10 +89,21 @@ class Effect:
             0.0 if is_fixed(prior) else prior.unconstrain(prior.quantile(0.5))
             for prior in self._priors
         ]
-        if self._priors[2] == 0 and (self.distances <= SAME_PLACE).sum() > len(self.distances):
+        if self._priors[2] == 0 and _share_a_spot(self.positions):
             raise InputError(
                 f"Two stations share a spot, so {self.name}_nugget cannot be 0: leave it free."
             )
+
+    @cached_property
+    def distances(self) -> Floats:
+        return squareform(pdist(self.positions))
+
+    def slope(self, years: Integers | slice, sites: Integers | slice) -> Floats | float:
+        """The derivative of the formula's value in these cells for their site's coordinate."""
+        if self.multiplier is None:
+            return self.unit
+        whole = np.broadcast_to(self.multiplier, (len(self.multiplier), len(self.positions)))
+        return self.unit * whole[years, sites]
 
     def values(self, hyper: Floats) -> list[float]:
         """The sd in the user's units, the range in km, and the nugget."""
@@ -73,6 +118,14 @@ class Effect:
             -0.5 * position**2 if is_fixed(prior) else prior.log_density(centre + position)[0]
             for prior, centre, position in zip(self._priors, self._centres, hyper, strict=True)
         )
+
+    def mixed_covariance(self, hyper: Floats, distances: Floats) -> Floats:
+        """Within sets of sites so far apart. A fourth entry of ``hyper`` gives the smooth share."""
+        (sd, length, nugget), share = self.values(hyper[:3]), smooth_share(hyper[3])
+        variance, (rough, smooth) = (sd / self.unit) ** 2, correlations(distances, length)
+        covariance = variance * share * smooth + variance * (1 - share) * (1 - nugget) * rough
+        np.einsum("...ii->...i", covariance)[...] = variance * (1 + JITTER)
+        return covariance
 
     def covariance(self, hyper: Floats) -> Floats:
         sd, length, nugget = self.values(hyper)
@@ -94,20 +147,31 @@ class Effect:
         return draws
 
 
-def _distances(positions: Floats | None) -> Floats:
+def _usable(positions: Floats | None) -> Floats:
     if positions is None:
         raise InputError("field() needs the stations' places: give lon and lat, or x and y.")
     if len(positions) > MOST_SITES:
         raise InputError(
-            f"field() takes at most {MOST_SITES:,} sites, not {len(positions):,}: use a spline "
-            "surface such as cr(lon, df=5) * cr(lat, df=5), or thin the sites."
+            f"field() takes at most {MOST_SITES:,} sites, not {len(positions):,}: fit one region "
+            "at a time, or thin the grid and give the whole of it as at= for the levels."
         )
-    distances = squareform(pdist(positions))
-    if len(positions) < 3 or distances.max() <= SAME_PLACE:
+    if len(positions) < 3 or np.ptp(positions, axis=0).max() <= SAME_PLACE:
         raise InputError(
             "field() needs at least three stations, not all at one spot: leave it out."
         )
-    return distances
+    return positions
+
+
+def _median_distance(positions: Floats) -> float:
+    if len(positions) > _SITES_FOR_A_DISTANCE:
+        distinct = np.random.default_rng(0).permutation(np.unique(positions, axis=0))
+        positions = distinct[:_SITES_FOR_A_DISTANCE]
+    distances = pdist(positions)
+    return float(np.median(distances[distances > SAME_PLACE]))
+
+
+def _share_a_spot(positions: Floats) -> bool:
+    return bool((KDTree(positions).query(positions, [2])[0] <= SAME_PLACE).any())
 
 
 def _prior(name: str, setting: Setting, default: Any, upper: float) -> Prior | float:

@@ -77,7 +77,17 @@ class Columns:
             _require_values(f"The covariate '{name}' is missing", values, data, present)
         factors = {factor.label: factor for term in formula.terms for factor in term}
         learnt = {label: _learn(factor, table, data, present) for label, factor in factors.items()}
+        for factor in filter(None, formula.fields):
+            learnt[factor.label] |= {
+                "centre": _centre(factor, learnt[factor.label], table, present)
+            }
         return cls(text, formula, learnt)
+
+    def multiplier(self, factor: Factor, table: Table) -> Floats:
+        """What ``field(factor)`` multiplies: the factor less its mean over the fitted data."""
+        learnt = self.learnt[factor.label]
+        values = factor.expression.evaluate(table, _replay(learnt["moments"]))
+        return expand(factor, {}, values, with_reference=False)[factor.label] - learnt["centre"]
 
     def evaluate(self, table: Table) -> Iterator[tuple[str, str, Floats]]:
         """Each column's term, its own label, and its values in the least shape that holds them."""
@@ -132,6 +142,16 @@ def _learn(factor: Factor, table: Table, data: xr.Dataset, present: Booleans) ->
     _require_values(f"The term '{factor.label}' is not finite", values, data, present)
     basis = learn_basis(factor, values[where_observed(values, present)])
     return {"moments": moments, "basis": basis}
+
+
+def _centre(factor: Factor, learnt: dict[str, Any], table: Table, present: Booleans) -> float:
+    values = factor.expression.evaluate(table, _replay(learnt["moments"]))
+    if learnt["basis"] or len(values) == 1:
+        raise InputError(
+            f"field({factor.label}) is a coefficient for each site, so it needs numbers that "
+            f"change from year to year: write {factor.label} + field() instead."
+        )
+    return float(np.broadcast_to(values, present.shape)[present].mean())
 
 
 def _require_values(fault: str, values: Any, data: xr.Dataset, present: Booleans) -> None:

@@ -16,7 +16,8 @@ _TOKEN = re.compile(
     re.DOTALL,
 )
 _BRACKETS = re.compile(rf"{TEXT}|`[^`]*`|[()]")
-_FIELD = re.compile(r"field\s*\(\s*\)")
+_FIELD = re.compile(r"field\s*\((.*)\)", re.DOTALL)
+_OPTIONS = re.compile(r"\s*\w+\s*=(?!=)")
 _LONGEST, _MOST_FACTORS, _MOST_PRODUCTS = 2000, 40, 8
 _HINTS = {
     "**": "write I(x**2) for a power, or a*b for an interaction",
@@ -33,7 +34,12 @@ Term = tuple[Factor, ...]
 @dataclass(frozen=True)
 class Formula:
     terms: tuple[Term, ...]
-    has_field: bool
+    fields: tuple[Factor | None, ...]
+    """What each ``field()`` multiplies; None for one with empty brackets."""
+
+    @property
+    def has_field(self) -> bool:
+        return bool(self.fields)
 
     @property
     def covariates(self) -> list[str]:
@@ -51,12 +57,16 @@ def parse_formula(text: str) -> Formula:
         raise InputError(f"A formula is longer than {_LONGEST} characters: shorten it.")
     skeleton, pieces = _skeleton(text.strip().removeprefix("~").strip(), text)
     terms: dict[frozenset[str], Term] = {}
-    has_field = False
+    fields: dict[str, Factor | None] = {}
     for numbers in _expand(skeleton, text):
         if any(_FIELD.fullmatch(pieces[number]) for number in numbers):
             if len(numbers) > 1:
-                raise InputError(f"In '{text}', field() is part of a product: add it by itself.")
-            has_field = True
+                raise InputError(
+                    f"In '{text}', field() is part of a product: add it by itself, or write "
+                    "field(x) for a coefficient of x that varies in space."
+                )
+            factor = _field_factor(pieces[numbers[0]], text)
+            fields.setdefault("" if factor is None else factor.label, factor)
             continue
         term = tuple(parse_factor(pieces[number]) for number in numbers)
         labels = frozenset(factor.label for factor in term)
@@ -65,9 +75,33 @@ def parse_formula(text: str) -> Formula:
                 f"The term '{term_label(term)}' has a factor twice: write I(x**2) for a square."
             )
         terms.setdefault(labels, term)
+    # A coefficient varies about its mean, which is the plain term.
+    for factor in filter(None, fields.values()):
+        terms.setdefault(frozenset([factor.label]), (factor,))
     if not terms:
         raise InputError(f"The formula '{text}' has no coefficient: write '1' for a constant.")
-    return Formula(tuple(terms.values()), has_field)
+    return Formula(tuple(terms.values()), tuple(fields[label] for label in sorted(fields)))
+
+
+def _field_factor(call: str, text: str) -> Factor | None:
+    inside = call[call.index("(") + 1 : -1].strip()
+    if not inside:
+        return None
+    if _OPTIONS.match(inside):
+        raise InputError(
+            f"In '{text}', field() takes no options: its sd, range and nugget are set through "
+            "priors=."
+        )
+    first = _TOKEN.match(inside)
+    assert first is not None
+    end = _closing(inside, first.end(), text) if first["call"] else first.end()
+    alone = bool(first["call"] or first["name"]) and end == len(inside)
+    if not alone or _FIELD.fullmatch(inside) or parse_factor(inside).basis:
+        raise InputError(
+            f"In '{text}', field() takes nothing or one column, such as field(gmst) or "
+            "field(log(co2)): give each covariate a field() of its own."
+        )
+    return parse_factor(inside)
 
 
 def _skeleton(source: str, text: str) -> tuple[str, list[str]]:
@@ -79,11 +113,6 @@ def _skeleton(source: str, text: str) -> tuple[str, list[str]]:
         place = _closing(source, found.end(), text) if found["call"] else found.end()
         token = source[found.start() : place].strip()
         if found["call"] or found["name"]:
-            if token.startswith("field") and found["call"] and not _FIELD.fullmatch(token):
-                raise InputError(
-                    f"In '{text}', write field() with nothing in its brackets; its sd, range and "
-                    "nugget are set through priors=."
-                )
             pieces.append(token)
             token = f"f{len(pieces) - 1}"
         tokens.append(token)

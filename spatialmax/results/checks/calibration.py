@@ -14,7 +14,7 @@ import xarray as xr
 from scipy import special, stats
 
 from spatialmax.arrays import Floats
-from spatialmax.inference.cut.margin_stage import MarginBootstrap
+from spatialmax.inference.cut.margin_stage import first_stage
 from spatialmax.margins.dry_years import DRY_PROBABILITY
 from spatialmax.results.checks.residuals import FEWEST_YEARS, SIGNIFICANCE, Residuals
 from spatialmax.results.draws import margins_at_data, select_draws
@@ -146,7 +146,7 @@ def measure_feedback(fit: FitRecord) -> Feedback | None:
     surfaces = fit.margins.bind(fit.data, fit.positions, minima=fit.minima)
     if not surfaces.size:
         return None
-    bootstrap, rng = MarginBootstrap(surfaces, fit.rounding), np.random.default_rng(0)
+    bootstrap, rng = first_stage(surfaces, fit.rounding), np.random.default_rng(0)
     positions, hypers = zip(*(bootstrap.draw(rng) for _ in range(_DRAWS)), strict=True)
     variables = surfaces.variables(
         np.array([[bootstrap.centre, *positions]]), np.array([[hypers[0], *hypers]])

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import stats
 
+from spatialmax.inference.cut.field_stage import needs_field_stage
 from spatialmax.margins import GEV
 from spatialmax.margins.censoring import Censoring
 from spatialmax.margins.likelihood import LOWEST_SHAPE
@@ -46,9 +47,11 @@ def shape_bound_failure(fit: FitRecord, residuals: Residuals) -> Finding | None:
     if np.nanmin(residuals.margins.shape) > LOWEST_SHAPE + _NEAR_THE_BOUND:
         return None
     surfaces = fit.margins.bind(fit.data, fit.positions, minima=fit.minima)
-    starts = [effect.start for effect in surfaces.effects]
-    mode, design = surfaces.find_mode(surfaces.likelihood(fit.rounding), starts), surfaces.design
-    shapes = design.surfaces(design.parts(mode.coordinates), slice(None))[2]
+    shapes = np.broadcast_to(residuals.margins.shape[0], surfaces.observed.shape)
+    if not needs_field_stage(surfaces):
+        starts, design = [effect.start for effect in surfaces.effects], surfaces.design
+        mode = surfaces.find_mode(surfaces.likelihood(fit.rounding), starts)
+        shapes = design.surfaces(design.parts(mode.coordinates), slice(None))[2]
     if not surfaces.blocks[2].size or shapes[~np.isnan(surfaces.observed)].min() >= LOWEST_SHAPE:
         return None
     message = (

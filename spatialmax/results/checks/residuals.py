@@ -15,7 +15,7 @@ from spatialmax.inference.running import snapshot
 from spatialmax.margins.censoring import DRY, hidden_in, kinds_of
 from spatialmax.margins.effects.effect import MOST_SITES
 from spatialmax.margins.gev import GEVParameters
-from spatialmax.results.draws import margins_at_data, select_draws, varies_by_year
+from spatialmax.results.draws import margins_at_data, varies_by_year
 from spatialmax.results.findings import Finding
 from spatialmax.results.record import FitRecord
 
@@ -40,7 +40,7 @@ class Residuals:
 
     @classmethod
     def of(cls, fit: FitRecord) -> Residuals:
-        centre = select_draws(fit, None).mean("sample").expand_dims(sample=[0])
+        centre = fit.posterior.mean(["chain", "draw"], skipna=False).expand_dims(sample=[0])
         margins = margins_at_data(fit, centre)
         observed, hidden = fit.data["maxima"].values[None], hidden_in(fit.data)
         if fit.rounding:

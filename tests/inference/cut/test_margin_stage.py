@@ -6,7 +6,7 @@ from scipy import integrate, stats
 from scipy.spatial.distance import cdist
 
 import spatialmax as sm
-from spatialmax.inference.cut.margin_stage import MarginBootstrap
+from spatialmax.inference.cut.margin_stage import MarginBootstrap, require_enough_years
 from tests.margins.samples import bind, cut_draws, estimates, positions_of, scalars, stations
 
 DATA = stations(correlation=0.6)
@@ -158,7 +158,7 @@ def test_field_settings_are_kept():
 
 def test_too_few_years_are_refused_or_warned_of():
     def vet(formula, years):
-        MarginBootstrap(bind(sm.GEV(formula), stations(years=years)), None).require_enough_years()
+        require_enough_years(bind(sm.GEV(formula), stations(years=years)))
 
     with pytest.raises(sm.InputError, match="at least 5, not 4"):
         vet("x", 4)

@@ -1,0 +1,133 @@
+"""Sparse precision matrices by Vecchia's approximation.
+
+The sites are ordered from coarse to fine, and each is regressed on its nearest few among those
+before it: p(u) ≈ ∏ p(u_i | its neighbours). That is a proper normal law, at a cost linear in the
+sites.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from spatialmax.arrays import Floats, Integers
+
+NEIGHBOURS = 10
+_CHUNK_SITES = 4096
+_MOST_LEVELS = 24
+_FIRST_SITES, _SITES_A_SCALE = 64, 48
+
+Covariance = Callable[[Floats, Integers], Floats]
+"""From distances (set, member, member) and the members' sites to their covariances."""
+
+
+@dataclass(frozen=True)
+class Neighbourhoods:
+    """Each row of ``members`` holds a site's neighbours, −1 for none, and last the site itself."""
+
+    positions: Floats
+    members: Integers
+
+    @classmethod
+    def of(cls, positions: Floats, neighbours: int = NEIGHBOURS) -> "Neighbourhoods":
+        order = _coarse_to_fine(positions)
+        earlier = _earlier_neighbours(positions[order], min(neighbours, len(order) - 1))
+        members = np.column_stack([np.where(earlier < 0, -1, order[earlier]), order])
+        return cls(positions, members)
+
+    @cached_property
+    def distances(self) -> Floats:
+        """Within each row; a missing neighbour is infinitely far from the others."""
+        squares = np.zeros((*self.members.shape, self.members.shape[1]))
+        for axis in self.positions.T:
+            squares += (axis[self.members][:, :, None] - axis[self.members][:, None]) ** 2
+        absent = self.members < 0
+        squares[absent[:, :, None] | absent[:, None]] = np.inf
+        np.einsum("sii->si", squares)[...] = 0.0
+        return np.sqrt(squares, out=squares)
+
+    def across_scales(self) -> "Neighbourhoods":
+        """A few rows, equally many for each halving of the spacing.
+
+        Nearly all of a large grid's rows are about adjacent cells, and would decide everything.
+        """
+        count, rng = len(self.members), np.random.default_rng(0)
+        rows, start = [np.arange(min(count, _FIRST_SITES))], _FIRST_SITES
+        while start < count:
+            rows.append(rng.permutation(np.arange(start, min(4 * start, count)))[:_SITES_A_SCALE])
+            start *= 4
+        return Neighbourhoods(self.positions, self.members[np.concatenate(rows)])
+
+    def contrasts(self, covariance: Covariance) -> Floats:
+        """Each row's weights on its members that give the site's standardised innovation."""
+        weights = np.ones(self.members.shape)
+        for start in range(0, len(weights), _CHUNK_SITES):
+            part = slice(start, start + _CHUNK_SITES)
+            matrices = covariance(self.distances[part], self.members[part])
+            slopes = np.linalg.solve(matrices[:, :-1, :-1], matrices[:, :-1, -1:])[..., 0]
+            left = matrices[:, -1, -1] - (slopes * matrices[:, :-1, -1]).sum(axis=1)
+            weights[part, :-1] = -slopes
+            weights[part] /= np.sqrt(np.maximum(left, 1e-12 * matrices[:, -1, -1]))[:, None]
+        return weights
+
+    def log_density(self, covariances: Floats, values: Floats) -> float:
+        """Of each row's site given its neighbours, summed, up to a constant; values are by site."""
+        # Elimination with the rows side by side is much faster than so many small factorisations.
+        matrices = np.concatenate([covariances.T, values[self.members].T[:, None]], axis=1)
+        matrices = np.ascontiguousarray(matrices)
+        for step in range(len(matrices) - 1):
+            multiples = matrices[step, step + 1 : -1] / matrices[step, step]
+            matrices[step + 1 :, step + 1 :] -= multiples[:, None] * matrices[step, step + 1 :]
+        variances, innovations = matrices[-1, -2:]
+        if not variances.min() > 0:
+            return -np.inf
+        return float(-0.5 * (np.log(variances) + innovations**2 / variances).sum())
+
+    def root(self, covariance: Covariance) -> sparse.csr_array:
+        """R over (row, site), with RᵀR the precision. In the rows' order it is triangular."""
+        present, count = self.members >= 0, len(self.members)
+        starts = np.append(0, np.cumsum(present.sum(axis=1)))
+        entries = self.contrasts(covariance)[present], self.members[present], starts
+        return sparse.csr_array(entries, (count, len(self.positions)))
+
+    def simulate(self, covariance: Covariance, normals: Floats) -> Floats:
+        """Values over (site, draw) from independent standard normal ones of that shape."""
+        order, values = self.members[:, -1], np.empty(normals.shape)
+        triangle = self.root(covariance)[:, order]
+        values[order] = sparse.linalg.spsolve_triangular(triangle, normals, overwrite_A=True)
+        return values
+
+
+def _coarse_to_fine(positions: Floats) -> Integers:
+    """One site from each box that has none yet, in boxes of half the side each time."""
+    shuffled = np.random.default_rng(0).permutation(len(positions))
+    shares = (positions[shuffled] - positions.min(axis=0)) / np.ptp(positions, axis=0).max()
+    levels = np.full(len(positions), _MOST_LEVELS)
+    for level in range(_MOST_LEVELS):
+        scaled = shares * (2**level * (1 - 1e-9))
+        boxes = scaled.astype(np.int64) @ (2 ** min(level, 20)) ** np.arange(positions.shape[1])
+        # Those that have a level come first in their box, then those nearest its middle.
+        off_centre = np.round(((scaled % 1 - 0.5) ** 2).sum(axis=1), 6)
+        ranked = np.lexsort((off_centre, levels))
+        first = ranked[np.unique(boxes[ranked], return_index=True)[1]]
+        levels[first] = np.minimum(levels[first], level)
+        if levels.max() < _MOST_LEVELS:
+            break
+    return shuffled[np.argsort(levels, kind="stable")]
+
+
+def _earlier_neighbours(points: Floats, count: int) -> Integers:
+    found, stop = np.full((len(points), count), -1), len(points)
+    while stop > 1:
+        # Three quarters of the candidates are earlier, so a few more than are wanted suffice.
+        start = 1 if stop <= 4 * count else 3 * stop // 4
+        ranks = np.arange(min(stop, 4 * count)) + 1
+        nearest = KDTree(points[:stop]).query(points[start:stop], ranks)[1]
+        later = nearest >= np.arange(start, stop)[:, None]
+        chosen = np.argsort(later, axis=1, kind="stable")[:, :count]
+        found[start:stop] = np.take_along_axis(np.where(later, -1, nearest), chosen, axis=1)
+        stop = start
+    return found

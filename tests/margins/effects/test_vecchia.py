@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.spatial.distance import cdist
+
+from spatialmax.margins.effects.vecchia import Neighbourhoods
+
+POINTS = np.random.default_rng(1).uniform(0, 100, (150, 2))
+
+
+def covariance(distances, sites=None):
+    return 0.9 * np.exp(-distances / 40) + 0.1 * np.eye(distances.shape[-1])
+
+
+def test_with_all_neighbours_it_is_exact():
+    points = np.vstack([POINTS[:20], POINTS[:1]])
+    near, exact = Neighbourhoods.of(points, 20), covariance(cdist(points, points))
+    root, values = near.root(covariance).toarray(), np.sin(np.arange(21.0))
+    np.testing.assert_allclose(root.T @ root, np.linalg.inv(exact), atol=1e-9)
+    expected = stats.multivariate_normal(cov=exact).logpdf(values) + 21 * np.log(2 * np.pi) / 2
+    assert near.log_density(covariance(near.distances), values) == pytest.approx(expected)
+
+
+def test_neighbours_are_the_nearest_earlier_sites():
+    members = Neighbourhoods.of(POINTS).members
+    order = members[:, -1]
+    assert sorted(order) == list(range(len(POINTS)))
+    for row in range(1, len(order)):
+        distances = cdist(POINTS[order[[row]]], POINTS[order[:row]])[0]
+        assert set(members[row, :-1]) - {-1} == set(order[np.argsort(distances)[:10]])
+
+
+def test_simulated_values_have_nearly_the_covariance():
+    values = Neighbourhoods.of(POINTS).simulate(covariance, np.eye(len(POINTS)))
+    errors = values @ values.T - covariance(cdist(POINTS, POINTS))
+    assert np.sqrt(np.mean(errors**2)) < 0.02
