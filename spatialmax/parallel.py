@@ -1,6 +1,9 @@
 """Running tasks in this process, in a pool of processes, or on a Dask cluster."""
 
+import os
 import signal
+import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sized
 from contextlib import ExitStack, contextmanager
@@ -18,6 +21,7 @@ from spatialmax.errors import InputError
 
 _IDLE_SECONDS = 120
 _CONNECT_SECONDS = 10
+_WATCH_SECONDS = 1.0
 
 
 @cache
@@ -32,9 +36,18 @@ def single_threaded(function: Callable[..., Any], *arguments: Any) -> Any:
         return function(*arguments)
 
 
-def _ignore_interrupts() -> None:
+def _start_worker(parent: int) -> None:
     # Ctrl-C reaches every process of the terminal; the parent alone should answer it.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":  # elsewhere a launcher may stand between the two
+        threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+
+
+def _end_with(parent: int) -> None:
+    """A parent that is killed cannot tell its workers, which then get another parent."""
+    while os.getppid() == parent:
+        time.sleep(_WATCH_SECONDS)
+    os._exit(1)
 
 
 def _load(module: str) -> None:
@@ -116,7 +129,7 @@ def open_workers(
         # Unlike multiprocessing, loky never runs the caller's script again: no main guard needed.
         helpers = count - 1 if join_in else count
         pool = loky.get_reusable_executor(
-            helpers, timeout=_IDLE_SECONDS, initializer=_ignore_interrupts
+            helpers, timeout=_IDLE_SECONDS, initializer=_start_worker, initargs=(os.getpid(),)
         )
         try:
             yield (_Team if join_in else Workers)(pool.submit, helpers)
