@@ -71,6 +71,11 @@ class Process(Model):
         if not self.spatial:
             raise InputError(f"{self!r} is not spatial: use it as it is, or give it a family.")
         self._require_fixed(**{name: is_fixed(each) for name, each in self._settings().items()})
+        if self._family().nugget_terms:
+            raise InputError(
+                "A nugget's formula is centred on the stations of a fit, so it has no meaning "
+                "without one: give the nugget a number, or use the fit's own simulate."
+            )
         model = self._bind(_locate(sites))
         self._require_fixed(**dict.fromkeys(model.values(np.zeros(model.size)), False))
         return model.distribution({})

@@ -38,12 +38,24 @@ def test_an_axis_and_a_formula_give_the_stated_variogram_and_correlation():
     lags = np.column_stack([PLACES, 0.05 * height])
     power = (np.linalg.norm(lags[:, None] - lags, axis=2) / 60) ** 1.2
     factors, others = np.exp(0.002 * (height - height.mean())), 1 - np.eye(4)
-    variogram = sm.BrownResnick(sm.Power(60, 1.2, **options)).at(SITES).gaussian_form.matrix / 2
+    variogram = (
+        sm.BrownResnick(sm.Power(60, 1.2, **options))
+        .bind(4, PLACES, None, SITES)
+        .form(np.empty(0))
+        .matrix
+        / 2
+    )
     assert_allclose(variogram, others * (power + 0.2 * (factors + factors[:, None]) / 2))
-    correlation = sm.GaussianCopula(sm.PoweredExponential(60, 1.2, **options)).at(SITES)
+    correlation = sm.GaussianCopula(sm.PoweredExponential(60, 1.2, **options))
+    with pytest.raises(sm.InputError, match="centred on the stations"):
+        correlation.at(SITES)
+    plain = sm.GaussianCopula(
+        sm.PoweredExponential(60, 1.2, 0, axes="elevation", priors={"elevation_axis": 0.05})
+    )
+    assert_allclose(plain.at(SITES).gaussian_form.matrix, np.exp(-power))
     shared = np.sqrt(0.8**factors)
     expected = np.where(others, np.exp(-power) * shared * shared[:, None], 1)
-    assert_allclose(correlation.gaussian_form.matrix, expected)
+    assert_allclose(correlation.bind(4, PLACES, None, SITES).form(np.empty(0)).matrix, expected)
 
 
 @every_model

@@ -74,11 +74,12 @@ class EventsForm(RadialForm):
 
     def levels(self, x: Floats) -> tuple[levels.Levels, Booleans]:
         """And where x is observed. An evaluation asks several times, so the last one is kept."""
-        if not (self._last and self._last[0] == (x.shape, x.tobytes())):
+        key, last = (x.shape, x.tobytes()), self._last[:]  # another thread may replace it
+        if not (last and last[0] == key):
             observed = ~np.isnan(x)
-            found = levels.levels(np.where(observed, x, 0.0), self.df, self.rate)
-            self._last[:] = (x.shape, x.tobytes()), found, observed
-        return self._last[1], self._last[2]
+            last = [key, levels.levels(np.where(observed, x, 0.0), self.df, self.rate), observed]
+            self._last[:] = last
+        return last[1], last[2]
 
     def to_bounds(self, x: Floats) -> Floats:
         found, observed = self.levels(x)

@@ -44,7 +44,8 @@ class _Freedom(Parameter):
     _prior_type = _FreedomPrior
 
 
-DF = _Freedom(1, math.inf, lambda _: stats.lognorm(1.2, scale=15), "[)")
+# Past this bound the density would lose its digits, and it is the Gaussian one anyway.
+DF = _Freedom(1, 1e8, lambda _: stats.lognorm(1.2, scale=15), "[]")
 # Level in the log of the rate, from the valley's edge to nearly max-stable.
 RATE = _Rate(0, LARGEST_RATE, lambda _: stats.loguniform(VALLEY[1], LARGEST_RATE), "[]")
 

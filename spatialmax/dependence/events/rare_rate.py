@@ -63,12 +63,12 @@ class RareRate(NamedTuple):
 
 def _levels(factor: EventFactor, rates: Floats) -> Floats:
     found = levels.from_gumbel(-np.log(np.maximum(rates, 1e-26)), factor.df, factor.rate)
-    return np.clip(found, -1e8, 1e8)
+    return np.clip(found, -1e30, 1e30)  # inside single precision
 
 
 def _shifts(bounds: Floats, df: float) -> tuple[Floats, Floats]:
     """The means of W at a site, and of the score of s, given that the site passes its level."""
-    thresholds = bounds[..., None] * np.exp(log_shrink(_SCORES, df))
+    thresholds = np.clip(bounds, -1e12, 1e12)[..., None] * np.exp(log_shrink(_SCORES, df))
     log_tails = special.log_ndtr(-thresholds)
     shares = special.softmax(log_tails - _SCORES**2 / 2, axis=-1)
     means = np.exp(-(thresholds**2) / 2 - log_tails) / math.sqrt(2 * math.pi)

@@ -107,18 +107,24 @@ def check_dependence(fit: FitRecord, replicas: Replicas | None) -> Finding:
         f"{'mildest' if low else 'most extreme'} years, so has another{where} "
         f"{100 * found.observed[level, group]:.0f} % of the time, where the model says "
         f"{100 * found.simulated[:, level, group].mean():.0f} % "
-        f"({abs(scores[level, group]):.1f} sd off). {_consequence(fit, low, excess)} {_advice(fit)}"
+        f"({abs(scores[level, group]):.1f} sd off). {_consequence(fit, low, excess, scores[LEVELS > 0.5, 0].mean())} {_advice(fit)}"
     )
     return Finding(NAME, "caution", message, details)
 
 
-def _consequence(fit: FitRecord, low: bool, excess: bool) -> str:
-    model = fit.dependence
-    # One strength of dependence must serve both ends, so a miss at one end tilts the other.
-    overstates = excess == low and not model.independent
-    way = "overstates" if overstates else "understates"
+def _consequence(fit: FitRecord, low: bool, excess: bool, high_score: float) -> str:
+    """``high_score`` is the mean standard score of the high levels, which have little power."""
+    model, agreement = fit.dependence, high_score if excess else -high_score
+    same, opposite = ("understates", "overstates") if excess else ("overstates", "understates")
+    if not low or model.independent:
+        way = same
+    elif not model.has_partitions or agreement > 1:  # a copula's two ends mirror each other
+        way = f"probably {same}"
+    elif agreement < 0:  # one strength must serve both ends, so a miss at one tilts the other
+        way = f"probably {opposite}"
+    else:
+        way = "may overstate or understate"
     spared = " A cut fit's return levels are not touched." * (fit.method == "cut")
-    way = f"probably {way}" if low and not model.independent else way
     return f"So it {way} the risk of widespread extremes.{spared}"
 
 

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import spatialmax as sm
 from spatialmax.dependence.computing.exceedance import by_exponent
 from spatialmax.margins.gev import GEVParameters
 from spatialmax.results.risk.regional_maximum import regional_levels
-from tests.dependence.events.cases import MODELS, WITH_EVENTS, law_at
+from tests.dependence.events.cases import FAMILY, MODELS, WITH_EVENTS, law_at
 from tests.dependence.laws.test_conditioning import exact_cdf
 
 every_model = pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
@@ -97,3 +98,9 @@ def test_ranks_of_left_out_values_are_uniform_given_twenty_sites(model):
     for statistic in (lambda v: v[..., 0], lambda v: v.max(axis=-1)):
         ranks = (statistic(drawn) < statistic(truth[:, wanted])).sum(axis=0)
         assert stats.chisquare(np.bincount(ranks, minlength=draws + 1)).pvalue > 1e-3
+
+
+def test_sites_past_their_end_points_add_nothing_to_a_very_rare_heavy_tailed_rate():
+    law, rates = law_at(sm.Events(FAMILY, rate=100, df=1), 40), np.append(1e-8, np.zeros(39))
+    found = [each(rates) for each in law.rate_functions([rates], 8000, np.random.default_rng(1))]
+    assert np.mean(found) == pytest.approx(1e-8, rel=0.1)

@@ -60,6 +60,16 @@ def test_too_little_dependence_is_said_to_understate_the_risk(networks, gaussian
     assert "it understates the risk" in message
 
 
+@pytest.mark.parametrize(
+    "weak", [sm.GaussianCopula(sm.PoweredExponential(60, 1, 0.1)), sm.Logistic(0.85)], ids=repr
+)
+def test_dependence_that_is_too_weak_at_both_ends_is_never_called_cautious(
+    networks, gaussian_data, weak
+):
+    message = cut(networks, gaussian_data, weak, draws=4).check()["dependence_fit"].message
+    assert "understates the risk" in message
+
+
 def test_the_right_model_is_seldom_doubted(networks):
     """With the parameters fixed at the truth, which is the case that has most false alarms."""
     cautions = np.zeros(2)
