@@ -68,7 +68,7 @@ def _levels(factor: EventFactor, rates: Floats) -> Floats:
 
 def _shifts(bounds: Floats, df: float) -> tuple[Floats, Floats]:
     """The means of W at a site, and of the score of s, given that the site passes its level."""
-    thresholds = np.clip(bounds, -1e12, 1e12)[..., None] * np.exp(log_shrink(_SCORES, df))
+    thresholds = np.clip(bounds[..., None] * np.exp(log_shrink(_SCORES, df)), -40, 40)
     log_tails = special.log_ndtr(-thresholds)
     shares = special.softmax(log_tails - _SCORES**2 / 2, axis=-1)
     means = np.exp(-(thresholds**2) / 2 - log_tails) / math.sqrt(2 * math.pi)
