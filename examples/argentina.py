@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import stats
 from tqdm import tqdm
 
 import spatialmax as sm
@@ -51,18 +52,32 @@ def cell_by_cell(data):
     return table.to_xarray().reindex(lat=data["lat"], lon=data["lon"])
 
 
-def against_published(cells, path):
+def against_published(data, cells, path):
     theirs = pd.read_csv(path)
     ours = cells.sel(lon=xr.DataArray(theirs["lon"]), lat=xr.DataArray(theirs["lat"])).to_pandas()
     ratio, small = ours["best_probability_ratio"], theirs["pr"] < 1000
+    apart = set()
     for name, errors in {
         "return periods": (ours["best_return_period"] / theirs["rp"] - 1).abs(),
         "ratios under 1,000": (ratio / theirs["pr"] - 1).abs()[small],
     }.items():
+        apart |= set(errors.index[errors >= 0.01])
         close = (errors < 0.01).sum()
         print(f"{close} of {len(errors)} {name} agree to 1 %; the worst is {errors.max():.2%} off")
     mine, infinite = np.isinf(ratio), np.isinf(theirs["pr"])
     print(f"Infinite: ours {mine.sum()}, theirs {infinite.sum()}, both {(mine & infinite).sum()}")
+    gains = [likelihood_gain(data, theirs.loc[cell]) for cell in apart] or [0.0]
+    print(
+        f"In the {len(apart)} other cells ours is likelier by {min(gains):.1g} to {max(gains):.1g}"
+    )
+
+
+def likelihood_gain(data, row):
+    """How far our maximum of the log likelihood lies above that of a cell's published fit."""
+    series = data["maxima"].sel(lon=row["lon"], lat=row["lat"], drop=True).astype(float)
+    law = stats.genextreme(-row["shape"], row["mu0"] + row["mu1"] * data["gmst"], row["sigma0"])
+    best = sm.fit_independence(series.expand_dims("site"), sm.GEV("gmst"))
+    return best.log_likelihood - law.logpdf(series).sum()
 
 
 def widths(result):
@@ -120,7 +135,7 @@ def main():
             cell_by_cell(data).to_netcdf(out / "cells.nc")
     cells = xr.load_dataset(out / "cells.nc")
     if arguments.published:
-        against_published(cells, arguments.published)
+        against_published(data, cells, arguments.published)
     if not (out / "fit.nc").exists():
         options = {"method": "cut", "seed": 1, "workers": arguments.workers}
         sm.fit(data, sm.Independence(), sm.GEV(**SPATIAL), **options).to_netcdf(out / "fit.nc")

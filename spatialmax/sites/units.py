@@ -30,7 +30,9 @@ _SPELLINGS = {
 }
 _DATUM = re.compile(r"(?i)(?<=\w)[ _]?\(?(a\.?m?\.?s\.?l\.?|msl|above .*)\)?$")
 _UNSTATED = ("", "unknown", "none", "no_unit", "n/a", "-", "?")
-_DIFFERENCE = re.compile(r"(?i)anomal|differen|change|warming|gmst|range|amplitude|deviation|delta")
+_DIFFERENCE = re.compile(
+    r"(?i)anomal|differen|deviation|amplitude|^(gmst|warming|delta)|temperature[ _](range|change)"
+)
 _LEAST_KELVIN = 150  # no air is this cold in kelvin, or this hot in degrees
 
 

@@ -49,6 +49,7 @@ def test_temperatures(value, spellings):
         ("index", 1.5, {"units": "degC"}, 0.4, "K", 1.5),
         ("index", 1.5, {"units": "K"}, 0.4, "degC", 1.5),
         ("gmst", 1.8, {"units": "degF"}, 0.4, "degC", 1),
+        ("t", 68, {"units": "degF", "long_name": "heat under climate change"}, 14.0, "degC", 20),
         ("gmst", 288.15, {"units": "K"}, 14.0, "degC", 15),
         ("t", 1.8, {"units": "degF", "long_name": "SST anomaly"}, 0.4, "degC", 1),
         ("t", 1.8, {"units": "degF", "units_metadata": "temperature: difference"}, 0.4, "degC", 1),

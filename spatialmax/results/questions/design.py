@@ -110,7 +110,7 @@ def level_of_risk(gevs: list[GEVParameters], repeats: Floats, risk: float) -> Fl
         excess, (low, high), args=(np.arange(len(rows)),), tolerances={"fatol": _RATE_ERROR}
     )
     # No change of sign: the ends coincide to rounding, or dry years make the level 0.
-    (at_low, at_high) = np.abs(found.f_bracket)
+    at_low, at_high = np.abs(found.f_bracket)
     ends = np.where(at_low <= at_high, low, high)
     return np.where(found.success, found.x, ends).reshape(alone.shape[1:])
 

@@ -113,12 +113,15 @@ def observed_event(
         values = places.layout.flatten(fields.variable, {"sample": count})[:, places.cells]
         return Event(values, words, simulated=True)
     values = np.where(stations < 0, np.nan, record[stations])
-    if (stations < 0).all():
-        raise InputError(
+    if (stations < 0).any():
+        message = (
             f"The {fit.dependence.name} model cannot say what {year:g} was like between the "
-            "stations: give a field of its values as value= (--field), or fit a process such as "
-            "BrownResnick(Power())."
+            f"stations, where {(stations < 0).sum():,} of the places lie: give a field of its "
+            "values as value= (--field), or fit a process such as BrownResnick(Power())."
         )
+        if (stations < 0).all():
+            raise InputError(message)
+        warnings.warn(message, SpatialmaxWarning, stacklevel=5)
     if np.isnan(values).all():
         raise InputError(f"None of these sites has an exact value in {year:g}: choose others.")
     return Event(values, words)

@@ -207,3 +207,6 @@ def test_what_a_fit_cannot_know_is_refused(station_maxima):
         fit.attribution(35)
     with pytest.raises(sm.InputError, match="between the stations"):
         fit.return_periods(event=2018, at=grid_over(fit.data))
+    at = {name: fit.data[name].values[0] + np.array([0, 0.1]) for name in ("lon", "lat")}
+    with pytest.warns(sm.SpatialmaxWarning, match="where 1 of the places lie"):
+        assert fit.return_periods(event=2018, at=at)["value"].isnull().values.tolist() == [0, 1]

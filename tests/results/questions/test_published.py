@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import spatialmax as sm
-from tests.exact_fits import with_draws
+from tests.exact_fits import law_of, with_draws
 from tests.networks import quick_fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::spatialmax.SpatialmaxWarning")
@@ -67,7 +67,6 @@ def test_one_sites_posterior_lies_close_to_the_maximum(shared, method):
     best, estimate = at_maximum(data, margins, fit)
     summary = fit.summary()
     gaps = (summary["median"] - estimate.summary()["estimate"]) / summary["sd"]
-    print(method, gaps.round(2).tolist())
     assert gaps.abs().max() < 0.5
     ours, theirs = (each.attribution(event=2023, cooler=1.2) for each in (fit, best))
     for name in "return_period", "intensity_change":
@@ -81,14 +80,31 @@ def test_one_sites_posterior_lies_close_to_the_maximum(shared, method):
 
 @pytest.mark.slow
 def test_argentina_cell_by_cell(shared):
-    """Every tenth cell; `examples/argentina.py` does them all."""
+    """Every tenth cell; `examples/argentina.py` does them all.
+
+    In a few, the published optimiser stopped short of the maximum: ours is then the likelier.
+    """
     grid = xr.load_dataset(shared / "data/networks/argentina/maxima.nc")
-    fit = None
+    fit, apart = None, 0
     for row in pd.read_csv(shared / "data/published/argentina_by_cell.csv")[::10].itertuples():
-        series = grid["maxima"].sel(lon=row.lon, lat=row.lat)
-        fit, _ = at_maximum(one_site(series, grid["year"], gmst=grid["gmst"]), sm.GEV("gmst"), fit)
-        result = fit.attribution(series[-1].item(), cooler=1.2).squeeze()
-        assert result["return_period"] == pytest.approx(row.rp, rel=0.01)
-        assert np.isinf(result["probability_ratio"]) == np.isinf(row.pr)
-        if row.pr < 1000:
-            assert result["probability_ratio"] == pytest.approx(row.pr, rel=0.01)
+        series = grid["maxima"].sel(lon=row.lon, lat=row.lat).values.astype(float)
+        data = one_site(series, grid["year"], gmst=grid["gmst"])
+        fit, estimate = at_maximum(data, sm.GEV("gmst"), fit)
+        published = {"location_coef": [[row.mu0, row.mu1]], "shape_coef": [[row.shape]]}
+        theirs = with_draws(fit, **published, log_scale_coef=[[np.log(row.sigma0)]])
+        assert agrees(theirs, row, series[-1])
+        assert (
+            estimate.log_likelihood >= law_of(theirs, gmst=grid["gmst"]).logpdf(series).sum() - 1e-7
+        )
+        apart += not agrees(fit, row, series[-1])
+    assert apart <= 2
+
+
+def agrees(fit, row, value):
+    result = fit.attribution(value, cooler=1.2).squeeze()
+    ratio = result["probability_ratio"].item()
+    return (
+        result["return_period"].item() == pytest.approx(row.rp, rel=0.01)
+        and np.isinf(ratio) == np.isinf(row.pr)
+        and (row.pr > 1000 or ratio == pytest.approx(row.pr, rel=0.01))
+    )

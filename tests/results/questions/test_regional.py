@@ -9,7 +9,9 @@ from spatialmax.results.questions import regional
 from tests.exact_fits import with_draws
 from tests.networks import grid_over, quick_fit
 
-pytestmark = pytest.mark.filterwarnings("ignore:These results", "ignore:The event lies beyond")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:These results", "ignore:The event lies beyond", "ignore:This result rests"
+)
 CLIMATES = {"factual": {"gmst": 1.0}, "counterfactual": {"gmst": 0.0}}
 DRAWS = {
     "location_coef": [[33, -0.006, 1.5]] * 21,
