@@ -48,11 +48,11 @@ def margins_alone(network, options):
 
 
 def held(network, options, models):
-    """Fits of the dependence with the margins at their posterior mean, as `compare` holds them."""
+    """Short fits of the dependence with the margins at their posterior mean, as `compare` holds them."""
     cut = margins_alone(network, options)
     x = central_margins(record_of(cut), 400).to_gumbel(cut.data["maxima"].values)[0]
     data = cut.data.assign(maxima=(("year", "site"), np.exp(x)))
-    short = {"chains": 2, "draws": options.draws}
+    short = {"chains": 1, "warmup": 150, "draws": options.draws, "atoms": 2048}
     return {
         name: fitted(f"{network}-{name}", options, data, model, sm.UnitFrechet(), **short)
         for name, model in models.items()
@@ -85,7 +85,7 @@ def joint(network, options):
 def ranking(fits, options):
     quiet = {"workers": options.workers, "progress": False}
     table = sm.compare(fits, draws=options.scored, **quiet).to_pandas()
-    risk = sm.compare_risk(fits, period=100, **quiet)
+    risk = sm.compare_risk(fits, period=100, draws=100, **quiet)
     for end in "", "_lower", "_upper":
         table[f"half_hit{end}"] = risk[f"return_period{end}"].to_pandas()
     table["p_value"] = [
@@ -114,8 +114,8 @@ def main():
     )
     parser.add_argument("study", choices=["joint", "rank", "axis"])
     parser.add_argument("networks", nargs="*")
-    parser.add_argument("--draws", type=int, default=400, help="a chain, with the margins held")
-    parser.add_argument("--scored", type=int, default=100, help="draws that compare scores")
+    parser.add_argument("--draws", type=int, default=300, help="with the margins held")
+    parser.add_argument("--scored", type=int, default=40, help="draws that compare scores")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--workers", type=int)
     parser.add_argument("--keep", type=Path)

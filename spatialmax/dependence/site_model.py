@@ -41,6 +41,8 @@ class SiteModel:
 
     has_functions = False
     """Whether the likelihood holds whole latent functions, and takes V from a `quadrature`."""
+    least_atoms = 0
+    """How many points V gets at least, however small its error seems in warm-up."""
     law_type = PartitionLaw
 
     def __init__(self, n_sites: int, free: Sequence[Free], fixed: Values) -> None:

@@ -27,6 +27,8 @@ from spatialmax.parameters import Setting
 
 
 class _WithFunctions(ProcessAtSites):
+    least_atoms = 8192  # the error grows with the rate, whose upper tail warm-up may not visit
+
     def doubt(self, draws: Mapping[Any, Any]) -> str:
         prior = self.priors.get("rate")
         return "" if prior is None else unseen_peak(prior, np.asarray(draws["rate"]))

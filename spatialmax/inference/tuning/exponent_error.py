@@ -118,6 +118,8 @@ def calibrate(job: Job, tuning: Tuning, draws: Floats, workers: Workers, *, grow
     """Tilt V towards that of finer atoms if it is too rough, and add atoms while it still is."""
     if not tuning.atoms:
         return tuning
+    if grow and tuning.atoms < (least := job.model.least_atoms):
+        tuning = tuning._replace(atoms=least, finer_atoms=4 * least)
     positions = _thinned(draws)
     finer = _finer(job, tuning, positions, 1, workers)
     if not (error := _spread(job, tuning, positions, finer)) > _AIM:
