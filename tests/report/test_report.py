@@ -104,7 +104,7 @@ def test_a_failure_comes_first_and_users_text_stays_text(cut_fit, report):
         page = report(replace(cut_fit, data=data), periods=100)
     assert not {"script", "i"} & {tag for tag, _ in page.elements}
     assert {f"S0 {markup}", "S1 서울"} <= {row[0] for row in page.rows}
-    assert page.text.count(markup) == 3
+    assert page.text.count(markup) == 4
     statuses = [each["class"] for tag, each in page.elements if "status" in each.get("class", "")]
     assert statuses[0] == "status fail"
     assert page.text.index("FAILED") < page.text.index("Model")
@@ -141,7 +141,7 @@ def test_a_large_grid_is_listed_from_its_lowest_level_to_its_highest(networks, r
     page = report(fit, periods=100)
     assert "21 of the 544 sites" in page.text
     assert "Fitted on 8 of the sites" in page.text
-    assert len(page.images) == 11
+    assert len(page.images) == 10  # twelve years are too few for the joint exceedances
     levels = fit.return_levels(100)["return_level"]
     ends = [page.numbers(page.rows[row][0], 3)[0] for row in (-21, -1)]
     np.testing.assert_allclose(ends, [levels.min(), levels.max()], atol=0.051)
