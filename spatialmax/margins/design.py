@@ -237,8 +237,8 @@ class Design:
         step[span][own] = np.linalg.lstsq(products, moments)[0] if own.any() else 0.0
         return step
 
-    def mean_row(self, parameter: int, present: Booleans) -> Floats:
-        """The gradient of one surface's mean over the observations."""
+    def mean_row(self, parameter: int, present: Booleans | Floats) -> Floats:
+        """The gradient of one surface's mean over the observations, which may have weights."""
         flat, parts = self.zeros()
         weights = present / present.sum()
         parts.by_site[parameter].flat[: self.sites] = weights.sum(axis=0)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import polynomial
 
-from spatialmax.arrays import Floats
+from spatialmax.arrays import Booleans, Floats
 from spatialmax.kernels.gev import SERIES, SERIES_RADIUS
 from spatialmax.margins.censoring import Censoring
 from spatialmax.margins.design import Design
@@ -128,32 +128,29 @@ class IndependenceLikelihood:
     censoring: Censoring | None = None
 
     @property
+    def exact(self) -> Booleans:
+        """Over (year, site): whether there is a value that is neither censored nor dry."""
+        present = ~np.isnan(self.observed)
+        return present if self.censoring is None else present & ~self.censoring.censored
+
+    @property
     def years(self) -> int:
         """How many have a value that is neither censored nor dry."""
         if self.censoring is None:
             return len(self.observed)
-        return int((~np.isnan(self.observed) & ~self.censoring.censored).any(axis=1).sum())
+        return int(self.exact.any(axis=1).sum())
 
     @property
     def record_length(self) -> float:
         """The number of years, times the share of the values that are exact."""
         if self.censoring is None:
             return len(self.observed)
-        exact = (~np.isnan(self.observed) & ~self.censoring.censored).sum()
+        exact = self.exact.sum()
         return float(len(self.observed) * exact / (exact + self.censoring.hidden.sum()))
 
     def information(self, coordinates: Floats) -> Information | None:
         """None if some value is impossible."""
         return assemble(self.design, self.chunks(coordinates))
-
-    def yearly_matrices(self, coordinates: Floats) -> Iterator[Floats]:
-        """Each year's part of minus the Hessian."""
-        for years, cells in self.chunks(coordinates):
-            for row, year in enumerate(range(years.start, years.stop)):
-                matrix = np.zeros((self.design.size,) * 2)
-                own = Expansion(*(array[..., row : row + 1, :] for array in cells))
-                contract(self.design, own, slice(year, year + 1), matrix)
-                yield symmetric(matrix)
 
     def chunks(self, coordinates: Floats) -> Iterator[tuple[slice, Expansion]]:
         """Runs of years, with each cell's log likelihood and its derivatives for the formulas."""

@@ -31,9 +31,6 @@ def test_value_scores_and_information(link, rounding, minima):
     np.testing.assert_allclose(information.scores.T, differences(yearly, point), atol=1e-5)
     numeric = differences(lambda point: likelihood.information(point).scores.sum(axis=0), point)
     np.testing.assert_allclose(information.matrix, -numeric, atol=1e-4, rtol=1e-6)
-    np.testing.assert_allclose(
-        sum(likelihood.yearly_matrices(point)), information.matrix, atol=1e-9
-    )
 
 
 @pytest.mark.parametrize(("shape", "value"), [(-0.4, 2.7), (0.9, -1.2), (0.0, 25.0)])

@@ -6,13 +6,11 @@ from the true effects. A draw makes the first from a random combination of the y
 for any dependence within a year, and the second from effects drawn from their prior.
 """
 
-import math
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from spatialmax.arrays import Floats, Integers
 from spatialmax.inference.cut import smoothing
@@ -59,16 +57,15 @@ class FieldBootstrap:
     ) -> None:
         """``report`` is told, often, what is being done."""
         self.surfaces, count = surfaces, surfaces.design.coefficients
-        self._estimate, shifts, influences, possible = site_estimates(
+        self._estimate, years, influences, possible = site_estimates(
             surfaces, rounding, partial(report, "fitting each site")
         )
-        self._shifts = shifts.astype(np.float32)
-        self._df = max(surfaces.likelihood().record_length - 1, 3.0)
+        self._shifts, self._weights = years.rows.astype(np.float32), years.weights
         # The pools are quadrature rules, the same for every seed.
         near, rng = Neighbourhoods.of(surfaces.effects[0].positions), np.random.default_rng(0)
         few, present = near.across_scales(), ~np.isnan(surfaces.observed)
         noises = [smoothing.Noise.of(e, influences, present, few) for e in surfaces.effects]
-        del shifts, influences
+        del years, influences
         self._errors = [
             self._smooth(effect, noise, near, rng, partial(report, f"smoothing {effect.name}"))
             for effect, noise in zip(surfaces.effects, noises, strict=True)
@@ -77,9 +74,7 @@ class FieldBootstrap:
         centre = self._support.mended(self._estimate)
         self._centre = possible if centre is None else centre
         if given := surfaces.prior.given:
-            # A normal law stands in for the t law, with the same 95 % interval.
-            widening = (special.stdtrit(self._df, 0.975) / special.ndtri(0.975)) ** 2
-            covariance = self._coefficient_covariances(widening)
+            covariance = self._coefficient_covariances()
             estimate, flat = self._estimate[:count], np.zeros(count)
             self._given = GivenPriors(given, estimate, flat, np.eye(count), covariance, rng)
             self._centre = np.mean([self._possible_draw(rng)[0] for _ in range(20)], axis=0)
@@ -102,8 +97,7 @@ class FieldBootstrap:
         raise nothing_possible()
 
     def _perturbed(self, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        weights = rng.standard_normal(len(self._shifts), np.float32)
-        weights *= math.sqrt(self._df / rng.chisquare(self._df))
+        weights = self._weights.draw(rng).astype(np.float32)
         coordinates, hypers = self._estimate + weights @ self._shifts, []
         for effect, errors in zip(self.surfaces.effects, self._errors, strict=True):
             point = rng.choice(len(errors.strata), p=errors.hypers.shares)
@@ -156,17 +150,17 @@ class FieldBootstrap:
     def _site_covariances(self) -> Floats:
         """Of each site's effects, over (site, effect, effect)."""
         design = self.surfaces.design
-        shifts = self._shifts[:, design.coefficients :].reshape(design.years, -1, design.sites)
+        shifts = self._shifts[:, design.coefficients :].reshape(len(self._shifts), -1, design.sites)
         covariances = np.einsum("yas,ybs->sab", shifts, shifts).astype(float)
         for number, errors in enumerate(self._errors):
             squares = np.einsum("grs,grs->s", errors.values, errors.values)
             covariances[:, number, number] += squares / _STRATA
         return covariances
 
-    def _coefficient_covariances(self, widening: float) -> Floats:
+    def _coefficient_covariances(self) -> Floats:
         """Over (coefficient, coordinate)."""
         count = self.surfaces.design.coefficients
-        covariance = widening * (self._shifts[:, :count].T.astype(float) @ self._shifts)
+        covariance = self._shifts[:, :count].T * self._weights.widening**2 @ self._shifts
         for effect, errors in zip(self.surfaces.effects, self._errors, strict=True):
             rows = np.concatenate(errors.coefficients).astype(float)
             covariance[:, :count] += rows.T @ rows / _STRATA

@@ -1,7 +1,7 @@
 """The cut fit's first stage: the margins from the independence likelihood alone.
 
-A draw is the independence fit plus a random combination of the years' effects on it (a wild
-bootstrap over years), so it allows for any dependence within a year. The effects' priors add their
+A draw is the independence fit plus a random combination of the years' effects on it (see
+`year_errors`), so it allows for any dependence within a year. The effects' priors add their
 own uncertainty, the user's priors are then brought in, and the draw is kept inside the support.
 """
 
@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import linalg, special
+from scipy import linalg
 
 from spatialmax.arrays import Floats
 from spatialmax.errors import InputError, SpatialmaxWarning
@@ -18,13 +18,13 @@ from spatialmax.inference.cut.effect_posterior import StationEffects
 from spatialmax.inference.cut.field_stage import FieldBootstrap, needs_field_stage
 from spatialmax.inference.cut.given_priors import GivenPriors
 from spatialmax.inference.cut.importance import Proposal
-from spatialmax.inference.cut.sandwich import year_effects
+from spatialmax.inference.cut.sandwich import completed_ranks, typical_chunks
 from spatialmax.inference.cut.support import MOST_TRIES, Support, nothing_possible
+from spatialmax.inference.cut.year_errors import year_errors
+from spatialmax.margins.likelihood import assemble
 from spatialmax.margins.mode import Mode, positive_part
 
 _FEWEST_YEARS, _FEWEST_TESTED_YEARS = 5, 15
-# The variance of the shape rests on the few most extreme years.
-_YEARS_A_DEGREE_OF_FREEDOM, _FEWEST_DEGREES = 3.0, 3.0
 # Of the variance under independence: it gives full rank with more coordinates than years.
 _FLOOR = 0.02
 _LARGEST_LEVERAGE = 0.45
@@ -82,14 +82,19 @@ class MarginBootstrap:
             hypers = proposal.mean.reshape(-1, 3)
             mode = surfaces.find_mode(likelihood, hypers)
         self._mode, self.centre = mode.coordinates, surfaces.prior.position(mode.coordinates)
-        self._df = max(likelihood.record_length / _YEARS_A_DEGREE_OF_FREEDOM, _FEWEST_DEGREES)
         self._support = Support(surfaces, rounding, mode.coordinates)
 
         defaults = surfaces.prior.default_penalty()
         prior = surfaces.with_effects(defaults, hypers)
         curvature = positive_part(mode.information.matrix + prior.precision)
         x = surfaces.gumbel_at(mode.coordinates, surfaces.observed)
-        shifts, self._bias = year_effects(likelihood, mode, x, curvature, prior.precision)
+        ranks = completed_ranks(x, likelihood.censoring)
+        typical = assemble(surfaces.design, typical_chunks(likelihood, mode.coordinates, ranks))
+        assert typical is not None
+        expected = np.linalg.inv(typical.matrix + prior.precision)
+        shifts, self._weights, self._bias, _ = year_errors(
+            likelihood, mode.coordinates, ranks, typical.scores @ expected, expected.dot
+        )
         self._scores = shifts @ curvature
         self._effect_precision = prior.precision - defaults.precision
         self._curvature, self._factor = curvature, np.linalg.cholesky(curvature)
@@ -102,8 +107,7 @@ class MarginBootstrap:
             self._hypers = proposal.pool(log_density, 4 * _count(proposal), rng)
         if given := surfaces.prior.given:
             slope = mode.information.scores.sum(axis=0) + prior.slope(mode.coordinates)
-            # A normal law stands in for the t law, with the same 95 % interval.
-            widened = covariance * (special.stdtrit(self._df, 0.975) / special.ndtri(0.975)) ** 2
+            widened = covariance + shifts.T * (self._weights.widening**2 - 1) @ shifts
             centre = mode.coordinates + self._bias
             self._given = GivenPriors(given, centre, slope, inverse, widened, rng)
         given_precision = surfaces.prior.normal_penalty().precision - defaults.precision
@@ -130,8 +134,7 @@ class MarginBootstrap:
     def _perturbed(self, hypers: Floats, rng: np.random.Generator) -> Floats:
         """The mode, to first order, for perturbed scores and a prior centred on a prior draw."""
         size, factor = len(self._mode), self._factor
-        force = rng.standard_normal(len(self._scores)) @ self._scores
-        force *= np.sqrt(self._df / rng.chisquare(self._df))
+        force = self._weights.draw(rng) @ self._scores
         force += np.sqrt(self.surfaces.prior.precisions) * rng.standard_normal(size)
         force += np.sqrt(_FLOOR) * factor @ rng.standard_normal(size)
         if self.surfaces.effects:

@@ -1,8 +1,8 @@
 """Every site's own effects, estimated with no smoothing, and the errors of those estimates.
 
 A weak prior steadies the climb, and one scoring step then takes its pull out again. A few values
-for each parameter leave a bias that no number of sites averages away, and more variance than
-Fisher's information says. Both are measured by fitting data simulated from the fit.
+for each parameter leave a bias that no number of sites averages away. It is measured by fitting
+data simulated from the fit.
 """
 
 import math
@@ -15,6 +15,7 @@ import numpy as np
 from spatialmax.arrays import Booleans, Floats
 from spatialmax.errors import InputError
 from spatialmax.inference.cut.sandwich import completed_ranks, typical_chunks
+from spatialmax.inference.cut.year_errors import YearErrors, year_errors
 from spatialmax.margins.effects.site_blocks import SiteInformation, SiteSolver
 from spatialmax.margins.gev import GEVParameters
 from spatialmax.margins.likelihood import IndependenceLikelihood
@@ -27,16 +28,14 @@ _PULL_LEFT = 0.01  # keeps a site with next to no data finite
 _GAIN_A_SITE, _MOST_STEPS, _MOST_TRIES = 1e-6, 80, 40
 _LARGEST_LOSS = 1.0  # of a site's log density, in a step that counts as having gone too far there
 _SIMULATED_SITES, _MOST_SIMULATIONS = 200, 10
-_LARGEST_SQUARED_ERROR = 25.0
 
 
 class SiteEstimates(NamedTuple):
     coordinates: Floats
     """Corrected for their bias."""
-    shifts: Floats
-    """A row a year, whose sum of outer products is the covariance of the coordinates."""
+    errors: YearErrors
     influences: Floats
-    """The same from the years' own scores. They are less steady, but as smooth as the errors."""
+    """Each year's part in the error, from its own scores: unsteady, but as smooth as the error."""
     possible: Floats
     """The steadied fit, under which all the data are possible."""
 
@@ -55,8 +54,8 @@ def site_estimates(
     for effect in design.effects:
         pooled[effect.span] *= effect.parameter != 2
     x = surfaces.gumbel_at(mode, surfaces.observed)
-    chunks = typical_chunks(likelihood, pooled, *completed_ranks(x, likelihood.censoring), 0.0)
-    typical = SiteInformation.of(design, chunks)
+    ranks = completed_ranks(x, likelihood.censoring)
+    typical = SiteInformation.of(design, typical_chunks(likelihood, pooled, ranks))
     pull = np.where(np.arange(design.size) < design.coefficients, 0.0, (1 - _PULL_LEFT) * weak)
     solver = SiteSolver.of(typical, weak - pull)
     shifts = typical.scores
@@ -67,18 +66,16 @@ def site_estimates(
     def freed(coordinates: Floats) -> Floats:
         return coordinates + solver.solve(pull * coordinates)
 
-    rng, exact = np.random.default_rng(0), _exact(surfaces)
+    rng, exact = np.random.default_rng(0), likelihood.exact
     errors = []
     for _ in range(min(math.ceil(_SIMULATED_SITES / design.sites), _MOST_SIMULATIONS)):
         simulated = _simulated(likelihood, pooled, exact, rng)
         errors.append(freed(_climb(simulated, weak, pooled, tick)[0]) - pooled)
-    for number, effect in enumerate(design.effects):
-        squares = np.array(errors)[:, effect.span] ** 2 / solver.own[:, number, number]
-        shifts[:, effect.span] *= math.sqrt(
-            max(np.minimum(squares, _LARGEST_SQUARED_ERROR).mean(), 1)
-        )
     bias = _mean_change(surfaces, pooled, np.mean(errors, axis=0), exact)
-    return SiteEstimates(freed(mode) - bias, shifts, influences, mode)
+    # What the sites have in common is in the overall bias already.
+    years = year_errors(likelihood, pooled, ranks, shifts, solver.solve)
+    estimate = freed(mode) + years.bias - (1 - years.correlation) * bias
+    return SiteEstimates(estimate, years, influences, mode)
 
 
 def _weak_precisions(surfaces: Surfaces) -> Floats:
@@ -91,16 +88,11 @@ def _weak_precisions(surfaces: Surfaces) -> Floats:
     return precisions
 
 
-def _exact(surfaces: Surfaces) -> Booleans:
-    present = ~np.isnan(surfaces.observed)
-    return present if surfaces.censoring is None else present & ~surfaces.censoring.censored
-
-
 def _start(surfaces: Surfaces, likelihood: IndependenceLikelihood) -> Floats:
     design, reference = surfaces.design, surfaces.reference
     origin, free = np.zeros(design.size), np.ones(design.size, dtype=bool)
     for start in starting_points(likelihood, reference.bulk, reference.scale, origin, free, True):
-        x = surfaces.gumbel_at(start, surfaces.observed)[_exact(surfaces)]
+        x = surfaces.gumbel_at(start, surfaces.observed)[likelihood.exact]
         if np.isfinite(x).all() and x.min() > -5:
             return start
     raise InputError(
