@@ -24,13 +24,21 @@ out.mkdir(parents=True, exist_ok=True)
 sampling = {"chains": 1, "warmup": 30, "draws": 6, "workers": 1} if small else {}
 
 
+def true_location(east: np.ndarray, north: np.ndarray) -> np.ndarray:
+    """Of the wettest day in 2000, in mm: a ridge and a lone hill catch the rain."""
+    ridge = np.exp(-(((north - 48.6 - 0.45 * (east - 9)) / 0.16) ** 2))
+    hill = np.exp(-(((east - 9.45) / 0.22) ** 2) - ((north - 49.65) / 0.15) ** 2)
+    return 38 * (1 + 0.6 * ridge + 0.5 * hill)
+
+
 def write_daily_rain(path: Path, side: int) -> None:
-    """Forty years whose wettest day is GEV, with a location that rises by 8 mm a degree east."""
+    """Forty years whose wettest day is GEV, and grows by 3 % a decade everywhere."""
     rng = np.random.default_rng(1)
     lon, lat = np.linspace(9, 11, side), np.linspace(48.5, 50, side)
     east, north = np.meshgrid(lon, lat)
     z = TRUTH.at({"lon": east.ravel(), "lat": north.ravel()}).simulate(40, seed=rng)
-    wettest = 45 + 8 * (east - 10) + 9 * (z.reshape(40, side, side) ** 0.1 - 1) / 0.1
+    location = true_location(east, north) * np.exp(0.003 * np.arange(-19, 21))[:, None, None]
+    wettest = location * (1 + 0.2 * (z.reshape(40, side, side) ** 0.1 - 1) / 0.1)
     time = xr.date_range("1981-01-01", "2020-12-31", calendar="noleap", use_cftime=True)
     shares = rng.random((40, 365, 1, 1), np.float32) ** 12
     rain = wettest[:, None].astype(np.float32) * shares / shares.max(axis=1, keepdims=True)
@@ -40,14 +48,15 @@ def write_daily_rain(path: Path, side: int) -> None:
 
 
 # 1. Annual maxima of every cell. With a file of your own, start at read_daily.
-write_daily_rain(out / "daily_rain.nc", 4 if small else 16)
+write_daily_rain(out / "daily_rain.nc", 4 if small else 24)
 data = sm.block_maxima(sm.read_daily(out / "daily_rain.nc"))
 
-# 2. The margins use every cell, and the dependence a subset that has near and far pairs.
+# 2. The margins use every cell, and the dependence a subset that has near and far pairs. The fit is
+# told nothing of the terrain, nor that the trend is the same everywhere: the fields must find out.
 fit = sm.fit(
     data,
     sm.BrownResnick(sm.Power()),
-    sm.GEV(location="lon + lat"),
+    sm.GEV(location="year + field() + field(year)", scale="field()", link="log"),
     method="cut",
     dependence_sites=5 if small else 25,
     seed=1,
@@ -59,6 +68,16 @@ print(f"{fit}\n\nThe truth: {TRUTH}\n\n{fit.check()}\n")
 levels = fit.return_levels(100)
 levels.to_netcdf(out / "rain_levels.nc")
 sm.plot.map(levels).savefig(out / "rain_levels.png", dpi=150)
+true = true_location(*np.meshgrid(levels["lon"], levels["lat"])) * np.exp(0.003 * 20)
+true *= 1 + 0.2 * ((-np.log(0.99)) ** -0.1 - 1) / 0.1
+found = levels.squeeze().transpose("lat", "lon")
+inside = (found["return_level_lower"] < true) & (true < found["return_level_upper"])
+likeness = np.corrcoef(true.ravel(), found["return_level"].values.ravel())[0, 1]
+print(f"The map's correlation with the true 100-year level is {likeness:.2f}.")
+print(f"{100 * float(inside.mean()):.0f} % of its intervals hold the truth.")
+shared = fit.posterior["location_coef"].sel(location_term="year")
+trends = 1000 * (shared + fit.posterior["location_year_field"]).median(["chain", "draw"])
+print(f"The cells' trends run from {trends.min():.1f} to {trends.max():.1f} % a decade.\n")
 
 # 4. How far does the storm reach that gives one town its wettest day?
 reach = fit.concurrence({"lon": 9.93, "lat": 49.79})
