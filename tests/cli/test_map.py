@@ -102,11 +102,11 @@ def test_bad_input_is_one_sentence(line, words):
 
 
 @pytest.mark.slow
-def test_the_example_compares_both_fits_and_owns_up_to_short_chains(monkeypatch):
+def test_the_example_compares_three_fits_and_owns_up_to_short_chains(monkeypatch):
     fit = sm.fit
     monkeypatch.setattr(sm, "fit", lambda *a, **k: fit(*a, **k, chains=1, warmup=20, atoms=1024))
-    said = run("example --out new/output --draws 10 --workers 1 --quiet").stdout
-    assert "Joint fit to 1,777 maxima" in said and "Cut fit to 1,777 maxima" in said
+    said = run("example --out new/output --compare --draws 10 --workers 1 --quiet").stdout
+    assert "Cut fit to 1,777 maxima" in said and "Events, joint" in said
     assert "side by side" in said and "from the cut fit, which FAILED its check" in said
     written = sorted(path.name for path in Path("new/output").iterdir())
     assert written == ["fit.nc", "return_levels.nc", "return_levels.png"]

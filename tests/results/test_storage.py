@@ -223,6 +223,21 @@ def test_a_file_of_format_1_opens_predicts_and_extends():
     assert longer.sample_stats["acceptance_rate"][:, 10:].mean() > 0.3
 
 
+def test_a_file_of_format_2_opens_predicts_and_extends():
+    """Never remake this file: Events with an axis and stations' nuggets, a log link, censoring."""
+    fit = sm.open_fit(Path(__file__).with_name("format_2.nc"))
+    place = {"lon": [128.0], "lat": [36.5], "elevation": [200]}
+    levels = fit.return_levels(100, place, year=2010)
+    as_written = [43.096506, 39.303912, 45.943325, 2.605796]
+    np.testing.assert_allclose(levels.to_dataarray().values.ravel(), as_written, rtol=1e-5)
+    together = fit.co_exceedance("S0", place)["co_exceedance"]
+    np.testing.assert_allclose(together, 0.680264, rtol=1e-4)
+
+    longer = fit.extend(10, workers=1, progress=False)
+    xr.testing.assert_allclose(longer.posterior.isel(draw=slice(10)), fit.posterior, rtol=1e-4)
+    assert longer.sample_stats["acceptance_rate"][:, 10:].mean() > 0.3
+
+
 def test_truncated_files_are_refused(saved, tmp_path):
     content, path = saved.read_bytes(), tmp_path / "cut_short.nc"
     for length in 0, 5, 2000, len(content) // 2, len(content) - 1:
