@@ -69,10 +69,19 @@ def korea() -> xr.Dataset:
     return sm.read_maxima(folder / "annual_max.csv", stations=folder / "stations.csv", units="degC")
 
 
+def _mended_midwest() -> xr.Dataset | None:
+    """Without the two summers of 79 °F that the check names as outliers."""
+    if not NETWORKS.is_dir():
+        return None
+    data = midwest(50)
+    return data.assign(maxima=data["maxima"].where(data["maxima"] > 27))
+
+
 _HEAT = sm.GEV("lon + lat + elevation + year + field()", "field()")
 REAL = {
     "korea": (korea, _HEAT),
     "midwest50": (lambda: midwest(50) if NETWORKS.is_dir() else None, _HEAT),
+    "midwest50-mended": (_mended_midwest, sm.GEV("lon + lat + elevation + field()", "field()")),
     "europe": (lambda: _stations("europe", "annual_max.csv", "degC"), _HEAT),
     "knmi_tmax": (lambda: _stations("knmi_tmax", "annual_max.csv", "degC"), _HEAT),
     "swiss_rain": (swiss_rain, sm.GEV("x + y + elevation + field()", "field()")),

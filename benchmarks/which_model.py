@@ -26,7 +26,8 @@ MODELS = {
     "Extremal-t": sm.ExtremalT(sm.PoweredExponential()),
     "Brown–Resnick": sm.BrownResnick(),
 }
-HEAT = ["korea", "midwest50", "europe", "knmi_tmax"]
+HEAT = ["korea", "midwest50", "midwest50-mended", "europe", "knmi_tmax"]
+RANKED = [name for name in REAL if name != "midwest50-mended"]
 
 
 def fitted(name, options, *arguments, **settings):
@@ -121,9 +122,11 @@ def main():
     parser.add_argument("--keep", type=Path)
     options = parser.parse_args()
     warnings.simplefilter("ignore", sm.SpatialmaxWarning)
-    study, default = {"joint": (joint, HEAT), "rank": (rank, REAL), "axis": (axis, ["swiss_rain"])}[
-        options.study
-    ]
+    study, default = {
+        "joint": (joint, HEAT),
+        "rank": (rank, RANKED),
+        "axis": (axis, ["swiss_rain"]),
+    }[options.study]
     for network in options.networks or default:
         if REAL[network][0]() is None:
             print(f"{network}: the data are absent")
