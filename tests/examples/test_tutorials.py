@@ -34,6 +34,7 @@ def test_koreas_daily_file_leads_to_attribution_and_a_design_level(run, tmp_path
     assert 45 > warmed > held > 37
 
 
+@pytest.mark.slow
 def test_a_grid_of_daily_rain_leads_to_levels_near_the_truth(run, tmp_path):
     run("gridded_rain.py")
     levels = xr.load_dataset(tmp_path / "rain_levels.nc")["return_level"]

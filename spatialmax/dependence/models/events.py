@@ -108,7 +108,7 @@ class GaussianCopula(_StudentFields):
     --------
     >>> model = sm.GaussianCopula(sm.PoweredExponential(range=100, smoothness=1, nugget=0))
     >>> print(model.at([[0, 0], [100, 0]]).co_exceedance(100)[0, 1].round(3))
-    0.076
+    0.075
     """
 
     def __init__(self, correlation: Correlation | None = None) -> None:

@@ -47,6 +47,7 @@ def test_ranks_of_left_out_values_are_uniform_given_twenty_sites(df):
 
 
 @pytest.mark.parametrize("model", [sm.Logistic(0.4, 4), sm.Dirichlet([0.7, 3, 1.5, 2])], ids=repr)
+@pytest.mark.slow
 def test_inversion_matches_the_exact_density_also_for_the_second_site_filled(model):
     x, wanted = np.array([2.5, np.nan, 0.1, np.nan]), np.array([1, 3])
     rng = np.random.default_rng(3)

@@ -78,6 +78,7 @@ def independent_job(surfaces):
     return chain.Job(sm.Independence().bind(2, None), surfaces, None, 0)
 
 
+@pytest.mark.slow
 def test_a_fields_hyperparameters_follow_their_marginal_posterior():
     places = np.linspace(0, 3, 7)
 

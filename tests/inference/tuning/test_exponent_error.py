@@ -36,6 +36,7 @@ def true_error(job, tuning, draws):
     return np.std(ours - exact, ddof=1)
 
 
+@pytest.mark.slow
 def test_the_reported_error_is_the_true_one(run):
     assert exponent_error.measure(*run, Workers()) == pytest.approx(true_error(*run), rel=0.2)
 

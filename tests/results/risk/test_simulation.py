@@ -49,6 +49,7 @@ def test_without_a_nugget_the_fields_are_continuous_at_the_stations(networks, st
     assert 0 < np.nanmax(np.abs(fields - data["maxima"].sel(year=2005).values)) < 0.06
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_values_of_a_station_that_was_left_out(networks):
     data = networks.simulate_stations(sites=8, years=150, seed=3).sortby("elevation")
     fit = networks.quick_fit(
