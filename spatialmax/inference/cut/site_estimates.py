@@ -49,10 +49,7 @@ def site_estimates(
     mode, influences = _climb(likelihood, weak, _start(surfaces, likelihood), tick)
     surfaces.require_regular(mode)
 
-    # A site's own shape is too noisy to say how precise its estimates are.
-    pooled = mode.copy()
-    for effect in design.effects:
-        pooled[effect.span] *= effect.parameter != 2
+    pooled = pooled_shape(surfaces, mode)
     x = surfaces.gumbel_at(mode, surfaces.observed)
     ranks = completed_ranks(x, likelihood.censoring)
     typical = SiteInformation.of(design, typical_chunks(likelihood, pooled, ranks))
@@ -76,6 +73,14 @@ def site_estimates(
     years = year_errors(likelihood, pooled, ranks, shifts, solver.solve)
     estimate = freed(mode) + years.bias - (1 - years.correlation) * bias
     return SiteEstimates(estimate, years, influences, mode)
+
+
+def pooled_shape(surfaces: Surfaces, coordinates: Floats) -> Floats:
+    """Without the sites' own shapes, which are too noisy to say how precise a site's fit is."""
+    pooled = coordinates.copy()
+    for effect in surfaces.effects:
+        pooled[effect.span] *= effect.parameter != 2
+    return pooled
 
 
 def _weak_precisions(surfaces: Surfaces) -> Floats:

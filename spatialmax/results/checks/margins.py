@@ -6,6 +6,7 @@ import numpy as np
 from scipy import stats
 
 from spatialmax.inference.cut.field_stage import needs_field_stage
+from spatialmax.inference.cut.site_estimates import pooled_shape, site_estimates
 from spatialmax.margins import GEV
 from spatialmax.margins.censoring import Censoring
 from spatialmax.margins.likelihood import LOWEST_SHAPE
@@ -47,11 +48,12 @@ def shape_bound_failure(fit: FitRecord, residuals: Residuals) -> Finding | None:
     if np.nanmin(residuals.margins.shape) > LOWEST_SHAPE + _NEAR_THE_BOUND:
         return None
     surfaces = fit.margins.bind(fit.data, fit.positions, minima=fit.minima)
-    shapes = np.broadcast_to(residuals.margins.shape[0], surfaces.observed.shape)
-    if not needs_field_stage(surfaces):
-        starts, design = [effect.start for effect in surfaces.effects], surfaces.design
-        mode = surfaces.find_mode(surfaces.likelihood(fit.rounding), starts)
-        shapes = design.surfaces(design.parts(mode.coordinates), slice(None))[2]
+    if needs_field_stage(surfaces):
+        mode = pooled_shape(surfaces, site_estimates(surfaces, fit.rounding, lambda: None).possible)
+    else:
+        starts = [effect.start for effect in surfaces.effects]
+        mode = surfaces.find_mode(surfaces.likelihood(fit.rounding), starts).coordinates
+    shapes = surfaces.design.surfaces(surfaces.design.parts(mode), slice(None))[2]
     if not surfaces.blocks[2].size or shapes[~np.isnan(surfaces.observed)].min() >= LOWEST_SHAPE:
         return None
     message = (
