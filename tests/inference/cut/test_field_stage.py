@@ -163,3 +163,10 @@ def test_requests_past_a_limit_are_refused_before_the_work(monkeypatch):
     monkeypatch.setattr(FieldBootstrap, "__init__", lambda *_: pytest.fail("the work began"))
     with pytest.raises(sm.InputError, match=r"at most [\d,]+ draws a chain"):
         sm.fit(cells(), sm.Independence(), sm.GEV("field()"), draws=10**7, **QUICK)
+
+
+@slow
+def test_a_shape_held_by_the_penalty_fails_the_check():
+    data, margins = stations(shape=-1.3, trend=0), sm.GEV("x + field(year)")
+    fit = sm.fit(data, sm.Independence(), margins, warmup=10, draws=20, **QUICK)
+    assert "shape_bound" in fit.check()["margins"].details
