@@ -102,12 +102,13 @@ def check_dependence(fit: FitRecord, replicas: Replicas | None) -> Finding:
     if group:
         least, _, most = found.distances[group - 1]
         where = f" {least:,.0f} to {most:,.0f} km away"
+    consequence = _consequence(fit, low, excess, scores[LEVELS > 0.5, 0].mean())
     message = (
         f"The data reject this model of the dependence. When a site has one of its {share:g} % "
         f"{'mildest' if low else 'most extreme'} years, so has another{where} "
         f"{100 * found.observed[level, group]:.0f} % of the time, where the model says "
         f"{100 * found.simulated[:, level, group].mean():.0f} % "
-        f"({abs(scores[level, group]):.1f} sd off). {_consequence(fit, low, excess, scores[LEVELS > 0.5, 0].mean())} {_advice(fit)}"
+        f"({abs(scores[level, group]):.1f} sd off). {consequence} {_advice(fit)}"
     )
     return Finding(NAME, "caution", message, details)
 
