@@ -49,7 +49,7 @@ def margins_alone(network, options):
 
 
 def held(network, options, models):
-    """Short fits of the dependence with the margins at their posterior mean, as `compare` holds them."""
+    """Short fits of the dependence. The margins are held at their mean, as `compare` holds them."""
     cut = margins_alone(network, options)
     x = central_margins(record_of(cut), 400).to_gumbel(cut.data["maxima"].values)[0]
     data = cut.data.assign(maxima=(("year", "site"), np.exp(x)))

@@ -63,7 +63,9 @@ def trial(case, seed):
     """The share of one network's intervals that hold the truth."""
     truth, model, method = CASES[case]
     data = network(truth, np.random.default_rng(seed))
-    fit = sm.fit(data, model, MARGINS, method=method, chains=2, draws=400, seed=seed, check=False, **QUIET)
+    fit = sm.fit(
+        data, model, MARGINS, method=method, chains=2, draws=400, seed=seed, check=False, **QUIET
+    )
     values = law(NOW).isf(1 / 20)
     event = fit.attribution(values, cooler=COOLER)
     design = fit.design_levels((2025, 2075), RISK, covariates={"gmst": PATH}, draws=400)
@@ -93,7 +95,16 @@ def stopped_record(seed):
     chances = rng.random(2000)
     last = 30 + np.argmax(chances[30:] < 1 / 50)
     record = xr.DataArray(truth.isf(chances[: last + 1, None]), dims=("year", "site"))
-    fit = sm.fit(record, sm.Independence(), method="cut", chains=1, draws=400, seed=seed, check=False, **QUIET)
+    fit = sm.fit(
+        record,
+        sm.Independence(),
+        method="cut",
+        chains=1,
+        draws=400,
+        seed=seed,
+        check=False,
+        **QUIET,
+    )
     answers = (fit.return_periods(event=last, leave_out=out, **QUIET) for out in (False, True))
     return [answer["return_period"].item() * chances[last] for answer in answers]
 
