@@ -22,8 +22,16 @@ ELSEWHERE = {"README.md": "index.md", "data/README.md": "bundled-data.md"}
 # A page that is listed nowhere goes at the end of the guide.
 GUIDE = {
     "Data": ["data", "grids", "duration", "bundled-data"],
-    "Fitting": ["margins", "models", "joint-or-cut", "sampler", "estimators", "comparison"],
-    "Results": ["results", "risk", "pictures"],
+    "Fitting": [
+        "margins",
+        "large-grids",
+        "models",
+        "joint-or-cut",
+        "sampler",
+        "estimators",
+        "comparison",
+    ],
+    "Results": ["results", "questions", "risk", "pictures"],
     "Reference": ["command-line", "conventions", "speed", "paper"],
 }
 CONTRIBUTORS = ["adding-a-model", "inside-the-sampler"]

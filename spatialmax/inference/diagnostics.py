@@ -50,11 +50,14 @@ def large_fields(posterior: xr.Dataset) -> list[str]:
     return [str(name) for name, variable in posterior.items() if "site" in variable.dims]
 
 
+def judged(posterior: xr.Dataset) -> xr.Dataset:
+    """Less the independent draws at many sites, of which one would miss a limit by chance."""
+    return posterior.drop_vars([DRY_PROBABILITY, *large_fields(posterior)], errors="ignore")
+
+
 def convergence(posterior: xr.Dataset) -> pd.DataFrame:
     """A row a scalar: ``r_hat``, ``ess_bulk`` and ``ess_tail``; NaN for a constant."""
-    # These draws are independent, and among many sites one would miss a limit by chance.
-    independent = [DRY_PROBABILITY, *large_fields(posterior)]
-    scalars = flatten(posterior.drop_vars(independent, errors="ignore"))
+    scalars = flatten(judged(posterior))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # a chain stuck on a spike has no variance
         rows = [_diagnose(draws) for draws in scalars.values()]

@@ -14,12 +14,12 @@ from spatialmax.kernels.compilation import reduction, stage, step
 TILE = 256
 """The number of points is a multiple of this."""
 
-_ZERO, _HALF, _ONE, _FAR = np.float32([0, 0.5, 1, 7])
+_ZERO, _HALF, _ONE, _FAR = np.array([0, 0.5, 1, 7], np.float32)
 # Abramowitz and Stegun's 26.2.19: 1 − Φ(t) = P(t)^−16 / 2 for t ≥ 0, to within 1.5e-7.
-_D1, _D2, _D3, _D4, _D5, _D6 = np.float32(
-    [0.0498673470, 0.0211410061, 0.0032776263, 0.0000380036, 0.0000488906, 0.0000053830]
+_D1, _D2, _D3, _D4, _D5, _D6 = np.array(
+    [0.0498673470, 0.0211410061, 0.0032776263, 0.0000380036, 0.0000488906, 0.0000053830], np.float32
 )
-_E2, _E3, _E4, _E5, _E6 = np.float32([2 * _D2, 3 * _D3, 4 * _D4, 5 * _D5, 6 * _D6])
+_E2, _E3, _E4, _E5, _E6 = np.array([2 * _D2, 3 * _D3, 4 * _D4, 5 * _D5, 6 * _D6], np.float32)
 
 
 class Sample(NamedTuple):
@@ -104,10 +104,10 @@ def shortfall(
         # Each step touches another year and point than the last, so none waits for a store.
         for turn in range(TILE):
             for year in range(years):
-                m = np.uint32(turn + year) % np.uint32(TILE)
-                holder = holders[year, m] & np.uint32(mask)
-                by_bound[year, holder] += pulls[year, m] * shrink[m]
-                by_tile[holder, m] += pulls[year, m]
+                point = np.uint32(turn + year) % np.uint32(TILE)
+                holder = holders[year, point] & np.uint32(mask)
+                by_bound[year, holder] += pulls[year, point] * shrink[point]
+                by_tile[holder, point] += pulls[year, point]
         for m in range(TILE):
             by_lift[start + m] = -weight * sums[0, m]
             by_slope -= weight * sums[1, m]

@@ -63,9 +63,10 @@ def test_it_matches_numerical_integration_for_a_spatial_model_whatever_the_prior
     assert abs(factor.value - exact) < 3 * factor.standard_error
 
 
-def test_a_cut_fit_gives_the_factor_of_the_sandwich_estimate():
+def test_a_cut_fit_gives_the_factor_of_its_normal_estimate():
     x = np.log(sm.Logistic(0.3, 3).simulate(200, seed=5)) + 0.002 * np.arange(200)[:, None]
-    estimate, error = sm.fit_independence(x, sm.GEV("year")).summary().loc["location_coef[year]"]
+    plain = sm.fit(x, sm.Independence(), sm.GEV("year"), method="cut", draws=1500, **QUIET)
+    estimate, error = plain.summary().loc["location_coef[year]", ["median", "sd"]]
     asked = {"slab": stats.norm(0, 0.004), "method": "cut", "draws": 1500} | QUIET
     factor = sm.bayes_factor(x, sm.Independence(), **asked)
     normal = stats.norm.pdf(estimate, 0, np.hypot(error, 0.004)) / stats.norm.pdf(

@@ -10,7 +10,7 @@ from scipy.signal import fftconvolve
 
 from spatialmax.arrays import Floats
 from spatialmax.errors import InputError
-from spatialmax.inference.diagnostics import ESS_LIMIT, R_HAT_LIMIT, flatten
+from spatialmax.inference.diagnostics import ESS_LIMIT, R_HAT_LIMIT, flatten, judged
 from spatialmax.plot import layout, style
 from spatialmax.results.fit import Fit, record_of
 from spatialmax.results.record import FitRecord
@@ -121,7 +121,8 @@ def choose_parameters(
     fit: FitRecord, wanted: str | Sequence[str] | None, fields: bool = True
 ) -> tuple[dict[str, Floats], str]:
     """Draws over (chain, draw) by label, and words for the title if some were left out."""
-    draws = {label: np.asarray(values) for label, values in flatten(fit.posterior).items()}
+    posterior = judged(fit.posterior) if wanted is None else fit.posterior
+    draws = {label: np.asarray(values) for label, values in flatten(posterior).items()}
     if wanted is not None:
         return _named(draws, [wanted] if isinstance(wanted, str) else wanted), ""
     table = fit.convergence

@@ -123,6 +123,7 @@ def test_a_large_fit_resumes_and_keeps_its_fields_out_of_the_checkpoint(tmp_path
     assert levels.values.ravel()[1] == pytest.approx(own[16])
     assert levels.values.ravel()[0] == pytest.approx(own[[0, 1, 15, 16]].mean(), abs=0.5)
     assert len(whole.summary(fields=True)) > 225
+    assert 5 < len(sm.plot.traces(whole).axes) < 20
 
 
 @slow

@@ -109,7 +109,8 @@ def test_a_bend_near_the_error_of_a_short_record_is_a_caution(joint_fit, monkeyp
     coefficients = joint_fit.posterior["location_coef"].copy()
     coefficients.loc[{"location_term": "Intercept"}] += shift
     bent = altered(joint_fit, posterior=joint_fit.posterior.assign(location_coef=coefficients))
-    monkeypatch.setattr(calibration, "_PERIODS", (20,))  # the median would give it away
+    monkeypatch.setattr(calibration, "_PERIODS", (20,))  # the common levels would give it away
+    monkeypatch.setattr(calibration, "_OTHER_PERIODS", ())
     finding = bent.check()["margins"]
     assert finding.status == "caution" and "may be too high" in finding.message
 
