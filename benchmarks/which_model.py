@@ -3,7 +3,6 @@
     python benchmarks/which_model.py joint   # joint fits of Events against the cut fit's margins
     python benchmarks/which_model.py rank    # compare, and a joint risk under each model
     python benchmarks/which_model.py axis    # elevation as an axis of distance on Swiss rain
-    python benchmarks/which_model.py picture # the joint risk under each model, as korea_risk.png
 
 Name networks to run only those. With --keep, fits are saved there, and reused if they exist.
 """
@@ -101,12 +100,6 @@ def rank(network, options):
     ranking(held(network, options, MODELS), options)
 
 
-def picture(network, options):
-    fits = held(network, options, MODELS)
-    risk = sm.compare_risk(fits, period=[5, 10, 20, 50, 100], draws=100, workers=options.workers)
-    sm.plot.risk(risk).savefig(f"{network}_risk.png")
-
-
 def axis(network, options):
     family = sm.PoweredExponential(axes="elevation")
     models = {name: MODELS[name] for name in ("Student copula", "Events")}
@@ -120,7 +113,7 @@ def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    parser.add_argument("study", choices=["joint", "rank", "axis", "picture"])
+    parser.add_argument("study", choices=["joint", "rank", "axis"])
     parser.add_argument("networks", nargs="*")
     parser.add_argument("--draws", type=int, default=300, help="with the margins held")
     parser.add_argument("--scored", type=int, default=40, help="draws that compare scores")
@@ -133,7 +126,6 @@ def main():
         "joint": (joint, HEAT),
         "rank": (rank, RANKED),
         "axis": (axis, ["swiss_rain"]),
-        "picture": (picture, ["korea"]),
     }[options.study]
     for network in options.networks or default:
         if REAL[network][0]() is None:

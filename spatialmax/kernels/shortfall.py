@@ -110,6 +110,8 @@ def shortfall(
                 by_tile[holder, point] += pulls[year, point]
         for m in range(TILE):
             by_lift[start + m] = -weight * sums[0, m]
+        # Beside that store, the order of this sum would depend on where the arrays lie in memory.
+        for m in range(TILE):
             by_slope -= weight * sums[1, m]
         for site in range(sites):
             target = by_gaussian[site, start : start + TILE]

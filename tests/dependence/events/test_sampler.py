@@ -123,8 +123,9 @@ def events(length=exact.RANGE, rate=RATE, df=DF):
 
 @pytest.mark.slow
 def test_the_posterior_of_range_rate_and_df_is_the_exact_one():
-    z = exact.simulate(events(90, 5, 4), 40, missing=0.15)
-    fit = sm.fit(exact.dataset(z), events(), sm.UnitFrechet(), draws=5000, **exact.QUICK)
+    # Few years, since the latent counts of many would pin the rate and slow its chain.
+    z = exact.simulate(events(90, 5, 4), 12, missing=0.15)
+    fit = sm.fit(exact.dataset(z), events(), sm.UnitFrechet(), draws=12_000, **exact.QUICK)
 
     def log_density(point):
         if not (point[1] < np.log(100) and point[2] > 0):
@@ -133,7 +134,7 @@ def test_the_posterior_of_range_rate_and_df_is_the_exact_one():
         return sum(priors) + events(*np.exp(point)).at(exact.PLACES).logpdf(z).sum()
 
     draws = np.log(np.dstack([fit.posterior[name] for name in ("range", "rate", "df")]))
-    assert_same_posterior(draws, log_density, count=800)
+    assert_same_posterior(draws, log_density, count=2000)
 
 
 @pytest.mark.slow
