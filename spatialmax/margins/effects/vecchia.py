@@ -97,6 +97,8 @@ class Neighbourhoods:
         """Values over (site, draw) from independent standard normal ones of that shape."""
         order, values = self.members[:, -1], np.empty(normals.shape)
         triangle = self.root(covariance)[:, order]
+        # SciPy 1.15 solves only with 32-bit indices.
+        triangle.indices, triangle.indptr = sparse.safely_cast_index_arrays(triangle)
         values[order] = sparse.linalg.spsolve_triangular(triangle, normals, overwrite_A=True)
         return values
 

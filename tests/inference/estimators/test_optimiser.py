@@ -16,7 +16,7 @@ def test_it_follows_a_curved_valley():
     found = run(lambda p: -optimize.rosen(p), lambda p: -optimize.rosen_der(p), [-1.2, 1])
     assert found.converged and not found.flat.any()
     np.testing.assert_allclose(found.point.position, 1, atol=1e-3)
-    np.testing.assert_allclose(found.information, optimize.rosen_hess([1, 1]), rtol=1e-2)
+    np.testing.assert_allclose(found.information, optimize.rosen_hess(np.ones(2)), rtol=1e-2)
 
 
 def test_a_function_with_no_maximum_has_not_converged():

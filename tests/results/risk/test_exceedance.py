@@ -97,11 +97,11 @@ def test_a_region_may_be_given_in_any_form(joint_fit, grid, tmp_path):
         within(record_of(joint_fit), places, shapely.box(120, 30, 135, 40))
 
 
-@pytest.mark.filterwarnings("ignore:This result rests on the dependence")
 def test_what_cannot_be_resolved_is_not_given_calmly(networks, station_maxima):
     fit = networks.quick_fit(station_maxima, sm.Logistic(1.0))
-    with pytest.warns(sm.SpatialmaxWarning, match="too small to be resolved"):
+    with pytest.warns(sm.SpatialmaxWarning) as caught:
         fit.joint_exceedance(period=1e6, at_least=6, draws=5)
+    assert any("too small to be resolved" in str(each.message) for each in caught)
 
 
 @pytest.mark.parametrize(
