@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import spatialmax as sm
+from tests.dependence.cases import custom
 from tests.networks import grid_over, quick_fit, simulate_stations
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::spatialmax.SpatialmaxWarning")]
@@ -12,6 +13,7 @@ MODELS = [
     *(sm.BrownResnick(sm.Power(smoothness=1)), sm.Schlather(FAMILY), sm.ExtremalT(FAMILY, 3)),
     *(sm.Events(FAMILY), sm.StudentCopula(FAMILY), sm.GaussianCopula(FAMILY)),
     *(sm.Logistic(), sm.Dirichlet(), sm.HuslerReiss(), sm.Independence()),
+    *(sm.Smith(), custom()),
 ]
 QUICK = {"event": 2018, "cooler": 1.0, "draws": 3, "workers": 1, "progress": False}
 
