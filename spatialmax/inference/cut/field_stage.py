@@ -19,8 +19,8 @@ from spatialmax.inference.cut.importance import Pool
 from spatialmax.inference.cut.site_estimates import site_estimates
 from spatialmax.inference.cut.support import MOST_TRIES, SiteSupport, nothing_possible
 from spatialmax.margins.effects.effect import DENSE_SITES, Effect
-from spatialmax.margins.effects.vecchia import Neighbourhoods
 from spatialmax.margins.surfaces import Surfaces
+from spatialmax.sites.vecchia import Neighbourhoods
 
 _STRATA, _ROWS_A_STRATUM = 12, 16
 _ROWS_AT_ONCE = 16

@@ -19,7 +19,7 @@ from spatialmax.errors import InputError
 from spatialmax.inference.cut.importance import Pool, Proposal
 from spatialmax.margins.design import Design
 from spatialmax.margins.effects.effect import Effect
-from spatialmax.margins.effects.vecchia import Neighbourhoods
+from spatialmax.sites.vecchia import Neighbourhoods
 
 _LEAST_NUGGET = 1e-4
 _MOST_EXTRA = 1e4

@@ -8,7 +8,7 @@ import spatialmax as sm
 from spatialmax.inference.cut import smoothing
 from spatialmax.inference.cut.field_stage import FieldBootstrap
 from spatialmax.inference.cut.site_estimates import site_estimates
-from spatialmax.margins.effects.vecchia import Neighbourhoods
+from spatialmax.sites.vecchia import Neighbourhoods
 from tests.margins.samples import bind, cut_draws, labelled, positions_of, scalars, stations
 
 QUICK = {"method": "cut", "chains": 2, "seed": 1, "workers": 1, "progress": False, "check": False}

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 from scipy.spatial.distance import cdist
 
-from spatialmax.margins.effects.vecchia import Neighbourhoods
+from spatialmax.sites.vecchia import Neighbourhoods
 
 POINTS = np.random.default_rng(1).uniform(0, 100, (150, 2))
 
