@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Mapping
+from functools import cached_property
 from types import MappingProxyType
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from spatialmax.dependence.computing.madogram import empirical_coefficients
 from spatialmax.dependence.distribution import Distribution
 from spatialmax.dependence.families.family import Family, anisotropy_gradients, isotropic_positions
 from spatialmax.dependence.forms.base import GaussianForm
+from spatialmax.dependence.laws.base import Law
 from spatialmax.dependence.likelihoods.latent import FunctionModel
 from spatialmax.dependence.model import Model, Sites
 from spatialmax.dependence.site_model import SiteModel, split_settings
@@ -27,9 +29,10 @@ from spatialmax.dependence.variation import Variation
 from spatialmax.errors import InputError
 from spatialmax.parameters import Setting, is_fixed
 from spatialmax.sites import Frame, Places
+from spatialmax.sites.spacing import SAME_SPOT, nearest_distance, require_apart, typical_distance
+from spatialmax.sites.subset import choose_subset
 
-_SAME_SPOT = 1e-9  # km: what rounding leaves between two spellings of one longitude
-_START_PAIRS = 2000
+_START_PAIRS, _START_SITES = 2000, 200
 
 
 class Process(Model):
@@ -111,24 +114,21 @@ class Process(Model):
 class ProcessAtSites(FunctionModel):
     """The family gives the entries of the process's form."""
 
+    splits = True
+
     def __init__(self, process: Process, positions: Floats, sites: Sites) -> None:
         self._process, self._family = process, process._family()
-        self._distances, settings = pdist(positions), process._settings()
-        self._distances[self._distances < _SAME_SPOT] = 0.0
+        settings = process._settings()
         jointly = all(name in settings and settings[name] is None for name in ("ratio", "angle"))
         if jointly:
             del settings["ratio"], settings["angle"]
-        apart, count = self._distances[self._distances > 0], len(positions)
-        typical = float(np.median(apart)) if len(apart) else 1.0
+        typical, count = typical_distance(positions), len(positions)
         self._variation = Variation(self._family, sites.covariates, sites.labels, typical)
         self._places = self.located(positions, sites.covariates, np.arange(count))
-        self._pairs = np.triu_indices(count, 1)
         if settings["nugget"] == 0:
-            on_axes = self._places[:, 3 : 3 + len(self._variation.axes)]
-            _require_apart(self._distances + pdist(np.pad(on_axes, ((0, 0), (0, 1)))), sites.labels)
+            require_apart(self._places[:, : 3 + len(self._variation.axes)], sites.labels)
         # The likelihood leans on near pairs, so it knows the family best at a shorter distance.
-        nearest = np.where(square := squareform(self._distances), square, np.inf).min(axis=1)
-        pivot = math.sqrt(typical * min(float(np.median(nearest)), typical))
+        pivot = math.sqrt(typical * min(nearest_distance(positions), typical))
         parameters = {**self._family.parameters, **process._own}
         scalars, fixed = split_settings(parameters, settings, typical)
         fixed |= self._variation.fixed
@@ -145,6 +145,33 @@ class ProcessAtSites(FunctionModel):
     def _coordinates(self, scalars: list[Scalar], straight: Free) -> Free:
         """A chance to straighten a ridge that only this process has."""
         return straight
+
+    @cached_property
+    def _pairs(self) -> tuple[Integers, ...]:
+        return np.triu_indices(self.n_sites, 1)
+
+    @cached_property
+    def _distances(self) -> Floats:
+        return _snapped(pdist(self._places[:, :3]))
+
+    @property
+    def places(self) -> Floats:
+        """Its own sites, `located`."""
+        return self._places
+
+    def restricted(self, sites: Integers) -> Self:
+        part = super().restricted(sites)
+        part._places = self._places[sites]
+        for name in "_pairs", "_distances":
+            vars(part).pop(name, None)
+        return part
+
+    def law(
+        self, values: Values, positions: Floats | None = None, sites: Integers | None = None
+    ) -> Law:
+        if positions is None and sites is not None:
+            return super().law(values, self._places[sites])
+        return super().law(values, positions, sites)
 
     def located(self, positions: Floats, covariates: Mapping[str, Any], sites: Integers) -> Floats:
         return self._variation.located(positions, covariates, sites)
@@ -163,11 +190,34 @@ class ProcessAtSites(FunctionModel):
         return self._process._form(self._process._entry_scale * entries, values)
 
     def pull_back(self, position: Floats, matrix_gradient: Floats, gradients: Values) -> Floats:
-        values, (first, second) = self.all_values(position), self._pairs
         weights = squareform(matrix_gradient + matrix_gradient.T, "tovector", checks=False)
-        weights *= self._process._entry_scale
-        paired = self._paired(self._places, values)
-        slopes = self._family.slopes(self._own_distances(values), paired)
+        distances = self._own_distances(self.all_values(position))
+        return self.pull_back_pairs(position, self._pairs, distances, weights, gradients)
+
+    def pair_form(
+        self, position: Floats, ends: tuple[Integers, ...], apart: Floats
+    ) -> tuple[GaussianForm, Floats]:
+        """For some pairs of its own sites, so many km ``apart``; and their distances to it."""
+        values, distances = self.all_values(position), apart
+        if "ratio" in values or self._variation.axes:
+            places = self._in_km(self._places, values).T
+            distances = np.sqrt(sum((axis[ends[0]] - axis[ends[1]]) ** 2 for axis in places))
+        entries = self._family.entries(distances, self._paired(self._places, values, ends))
+        return self._process._form(self._process._entry_scale * entries, values), distances
+
+    def pull_back_pairs(
+        self,
+        position: Floats,
+        ends: tuple[Integers, ...],
+        distances: Floats,
+        weights: Floats,
+        gradients: Values,
+    ) -> Floats:
+        """As `pull_back`, where the ``weights`` are the gradient for the entries of these pairs."""
+        values, (first, second) = self.all_values(position), ends
+        weights = weights * self._process._entry_scale
+        paired = self._paired(self._places, values, ends)
+        slopes = self._family.slopes(distances, paired)
         found = {name: slope @ weights for name, slope in slopes.items()}
         if "ratio" in values or self._variation.axes:
             places = self._in_km(self._places, values)
@@ -178,7 +228,7 @@ class ProcessAtSites(FunctionModel):
                 found |= anisotropy_gradients(lags, by_log_distance, values)
         if self._variation.varies_nugget:
             by_amount = slopes["nugget"] * weights / self._family.nugget_amount(paired["nugget"])[1]
-            by_site = squareform(by_amount, "tomatrix", checks=False).sum(axis=1) / 2
+            by_site = sum(np.bincount(end, by_amount, self.n_sites) for end in ends) / 2
             by_site *= self._variation.nugget_factors(self._places, values)
             common, slope = self._family.nugget_amount(np.array(values["nugget"]))
             found["nugget"] = by_site.sum() * slope
@@ -189,6 +239,9 @@ class ProcessAtSites(FunctionModel):
         """Least squares on the pairs' extremal coefficients, drawn towards the priors' medians."""
         if not self._plain.size:
             return np.zeros(self.size)
+        if self.n_sites > _START_SITES:
+            some = choose_subset(self._places[:, :3], _START_SITES, (~np.isnan(x)).sum(axis=0))
+            return self.restricted(some).initial(x[:, some])
         stride = -(-len(self._pairs[0]) // _START_PAIRS)
         first, second = (ends[::stride] for ends in self._pairs)
         coefficients, years = (matrix[first, second] for matrix in empirical_coefficients(x))
@@ -227,19 +280,21 @@ class ProcessAtSites(FunctionModel):
     def _own_distances(self, values: Values) -> Floats:
         if "ratio" not in values and not self._variation.axes:
             return self._distances
-        distances = pdist(self._in_km(self._places, values))
-        return np.where(distances < _SAME_SPOT, 0.0, distances)
+        return _snapped(pdist(self._in_km(self._places, values)))
 
     def _amounts(self, places: Floats, values: Values) -> Floats:
         common = self._family.nugget_amount(np.array(values["nugget"]))[0]
         return common * self._variation.nugget_factors(places, values)
 
-    def _paired(self, places: Floats, values: Values) -> Values:
-        """The values, with a nugget for each pair of these places where it varies."""
+    def _paired(self, places: Floats, values: Values, ends: tuple[Integers, ...] = ()) -> Values:
+        """The values, with a nugget for these pairs of places, or for all, where it varies."""
         if not self._variation.varies_nugget:
             return values
         halves = self._amounts(places, values) / 2
-        means = squareform(halves + halves[:, None], "tovector", checks=False)
+        if ends:
+            means = halves[ends[0]] + halves[ends[1]]
+        else:
+            means = squareform(halves + halves[:, None], "tovector", checks=False)
         return {**values, "nugget": self._family.nugget_of(means)}
 
     def _square(self, places: Floats, values: Values) -> GaussianForm:
@@ -253,13 +308,8 @@ class ProcessAtSites(FunctionModel):
         return self._process._form(matrix, values)
 
 
-def _require_apart(distances: Floats, labels: list[str]) -> None:
-    if not distances.all():
-        first, second = (ends[distances.argmin()] for ends in np.triu_indices(len(labels), 1))
-        raise InputError(
-            f"Sites '{labels[first]}' and '{labels[second]}' are at the same spot, where a model "
-            "with no nugget makes them identical: allow a nugget, or leave one of them out."
-        )
+def _snapped(distances: Floats) -> Floats:
+    return np.where(distances < SAME_SPOT, 0.0, distances)
 
 
 def _in_space(positions: Any) -> Floats:

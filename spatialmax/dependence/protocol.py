@@ -11,6 +11,8 @@ import numpy as np
 
 from spatialmax.arrays import Floats, Integers
 
+SITE_LIMIT = 200
+"""The most sites in one full likelihood; its cost grows about as their cube."""
 _TILT_BOUND = 10.0
 
 

@@ -1,7 +1,8 @@
 """A model at a set of sites, as a function of a position."""
 
+import copy
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -43,6 +44,8 @@ class SiteModel:
     """Whether the likelihood holds whole latent functions, and takes V from a `quadrature`."""
     least_atoms = 0
     """How many points V gets at least, however small its error seems in warm-up."""
+    splits = False
+    """Whether any group of its sites has a likelihood of the same parameters."""
     law_type = PartitionLaw
 
     def __init__(self, n_sites: int, free: Sequence[Free], fixed: Values) -> None:
@@ -133,6 +136,12 @@ class SiteModel:
     def _law(self, distribution: Any, values: Values) -> Law:
         return self.law_type(distribution, self.likelihood(), self.position(values))
 
+    def restricted(self, sites: Integers) -> Self:
+        """Where it `splits`: the model at some of its sites, with the same free parameters."""
+        part = copy.copy(self)
+        part.n_sites = len(sites)
+        return part
+
     def located(self, positions: Floats, covariates: Mapping[str, Any], sites: Integers) -> Floats:
         """Places in the terms of a spatial model: their positions, and all else that it uses.
 
@@ -162,6 +171,10 @@ class SiteModel:
     def sweeps(self, position: Floats, sites_a_block: float) -> int:
         """How many sweeps over the sites an iteration should make, where it can choose."""
         return 0
+
+    def sparse_likelihood(self) -> Likelihood | None:
+        """One of all its sites at a cost that is linear in their number, if it has one."""
+        return None
 
     def likelihood(self, guide: Guide | None = None) -> Likelihood:
         raise NotImplementedError

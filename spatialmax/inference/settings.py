@@ -4,11 +4,10 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
+from spatialmax.dependence.protocol import SITE_LIMIT
 from spatialmax.errors import InputError
 
 METHODS = ("joint", "cut")
-SITE_LIMIT = 200
-"""The most sites in the full likelihood; the cost of an iteration grows about as their cube."""
 CUT_USES_ALL_UP_TO = 100
 CUT_SUBSET = 30
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 from scipy.linalg import lapack
 
-from spatialmax.arrays import Booleans, Floats
+from spatialmax.arrays import Booleans, Floats, Integers
 from spatialmax.dependence.events.form import EventsForm
 from spatialmax.dependence.forms.base import Terms
 
@@ -50,24 +50,31 @@ def _solve(correlation: Floats, y: Floats, observed: Booleans) -> _Solved | None
     return _Solved(np.where(observed, pulls, 0.0), log_determinants, summed)
 
 
+class RadialTerms(NamedTuple):
+    yearly: Floats
+    weights: Floats
+    """−2 times the slope of each year's term in its square."""
+    by_df: float
+
+
+def radial_terms(square: Floats, count: Integers, df: float) -> RadialTerms:
+    """The log density but for the determinant, given each year's yᵀΣ⁻¹y and number of sites."""
+    if math.isinf(df):
+        return RadialTerms(-(square + count * math.log(2 * math.pi)) / 2, np.ones(len(count)), 0.0)
+    half, growth, weights = (df + count) / 2, np.log1p(square / df), (df + count) / (df + square)
+    yearly = special.gammaln(half) - math.lgamma(df / 2) - half * growth
+    yearly -= count / 2 * math.log(df * math.pi)
+    slopes = special.digamma(half) - special.digamma(df / 2) - growth
+    return RadialTerms(yearly, weights, (slopes + (weights * square - count) / df).sum() / 2)
+
+
 def log_density(form: EventsForm, x: Floats) -> tuple[Terms, Floats] | None:
     """Of x over (year, site), and the gradient for the correlation; None if that is singular."""
     found, observed = form.levels(x)
     if (solved := _solve(form.matrix, found.y, observed)) is None:
         return None
-    df, count, square = form.df, observed.sum(axis=1), (solved.pulls * found.y).sum(axis=1)
-    if math.isinf(df):
-        yearly, weights, by_df = -(square + count * math.log(2 * math.pi)) / 2, np.ones(len(x)), 0.0
-    else:
-        half, growth, weights = (
-            (df + count) / 2,
-            np.log1p(square / df),
-            (df + count) / (df + square),
-        )
-        yearly = special.gammaln(half) - math.lgamma(df / 2) - half * growth
-        yearly -= count / 2 * math.log(df * math.pi)
-        slopes = special.digamma(half) - special.digamma(df / 2) - growth
-        by_df = (slopes + (weights * square - count) / df).sum() / 2
+    square = (solved.pulls * found.y).sum(axis=1)
+    yearly, weights, by_df = radial_terms(square, observed.sum(axis=1), form.df)
     weighted = weights[:, None] * solved.pulls
     jacobian = form.on_gumbel_scale(x, -weighted)
     yearly += jacobian.yearly - solved.log_determinants / 2

@@ -14,13 +14,14 @@ from spatialmax.dependence.events.distribution import EventsDistribution
 from spatialmax.dependence.events.form import EventsForm
 from spatialmax.dependence.events.law import EventsLaw
 from spatialmax.dependence.events.parameters import DF, RATE, FollowingRate, unseen_peak
+from spatialmax.dependence.events.vecchia import VecchiaLikelihood, neighbours_for
 from spatialmax.dependence.families.family import Correlation, Family, require_family
 from spatialmax.dependence.families.standard import PoweredExponential
 from spatialmax.dependence.forms.base import GaussianForm
 from spatialmax.dependence.laws.base import Law
 from spatialmax.dependence.likelihoods.exact import ExactModel
 from spatialmax.dependence.process import Process, ProcessAtSites
-from spatialmax.dependence.protocol import Evaluation
+from spatialmax.dependence.protocol import SITE_LIMIT, Evaluation, Guide, Likelihood
 from spatialmax.dependence.registry import register
 from spatialmax.dependence.transforms.free import Free, Scalar, Values
 from spatialmax.parameters import Setting
@@ -45,9 +46,18 @@ class _WithFunctions(ProcessAtSites):
 
 class _Exact(ExactModel, _WithFunctions):
     has_functions = False
+    _vecchia: VecchiaLikelihood | None = None
 
     def sweeps(self, position: Floats, sites_a_block: float) -> int:
         return 0
+
+    def sparse_likelihood(self) -> Likelihood:
+        if self._vecchia is None or self._vecchia.model is not self:
+            self._vecchia = VecchiaLikelihood.of(self, neighbours_for(self.n_sites))
+        return self._vecchia
+
+    def likelihood(self, guide: Guide | None = None) -> Likelihood:
+        return self if self.n_sites <= SITE_LIMIT else self.sparse_likelihood()
 
     def evaluate(self, x: Floats, position: Floats) -> Evaluation:
         form = self.form(position)
