@@ -17,6 +17,19 @@ def set_sums(sets: Integers, table: Floats) -> Floats:
 
 
 @kernel
+def _touched_bytes(sets: Integers) -> tuple[Integers, Integers]:
+    """Where each set's bytes that are not zero start in the list of all, and that list."""
+    starts, touched = np.zeros(len(sets) + 1, np.int64), np.empty(sets.size, np.uint32)
+    count = 0
+    for event in range(len(sets)):
+        for byte in range(sets.shape[1]):
+            touched[count] = byte
+            count += sets[event, byte] != 0
+        starts[event + 1] = count
+    return starts, touched
+
+
+@kernel
 def union_masses(
     sets: Integers,
     rates: Floats,
@@ -33,17 +46,17 @@ def union_masses(
     weight ``chances[n]``: n + 1 times the probability of n + 1 events, over the sum of the rates.
     """
     masses, union = np.zeros(len(cuts) + 1), np.empty(sets.shape[1], np.uint8)
+    starts, touched = _touched_bytes(sets)
     for event in range(len(sets)):
         for byte in range(len(union)):
             union[byte] = 0
-        added, inverse, reached = event, 0.0, 0
+        added, inverse, reached, covered = event, 0.0, 0, 0.0
         for chance in chances:
             inverse += 1.0 / rates[added]
             if reached < len(cuts):
-                covered = 0.0
-                for byte in range(len(union)):
+                for byte in touched[starts[added] : starts[added + 1]]:
+                    covered += table[byte, sets[added, byte] & ~union[byte]]
                     union[byte] |= sets[added, byte]
-                    covered += table[byte, union[byte]]
                 while reached < len(cuts) and covered >= cuts[reached]:
                     reached += 1
             masses[reached] += chance / inverse

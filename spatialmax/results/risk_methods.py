@@ -38,7 +38,8 @@ class RiskMethods(PairMethods, FieldMethods):
         """The chance in a year that at least so many of these sites exceed their levels.
 
         For minima, to exceed is to fall below. If the check doubts the dependence model, this and
-        every other result that rests on it warns, and says so in ``dependence_caution``.
+        every other result that rests on it warns, and says so in ``dependence_caution``. The
+        copulas and `Events` take 100,000 places, and the other models 6,000.
 
         Parameters
         ----------

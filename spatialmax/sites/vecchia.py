@@ -8,12 +8,14 @@ sites.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
 from spatialmax.arrays import Floats, Integers
+from spatialmax.kernels import sparse_fields
 
 NEIGHBOURS = 10
 _CHUNK_SITES = 4096
@@ -22,6 +24,30 @@ _FIRST_SITES, _SITES_A_SCALE = 64, 48
 
 Covariance = Callable[[Floats, Integers], Floats]
 """From distances (set, member, member) and the members' sites to their covariances."""
+
+
+class SparseFactor(NamedTuple):
+    """L, where LLᵀ is the covariance. ``weights`` are each row's slopes, and last its sd."""
+
+    members: Integers
+    weights: Floats
+
+    def colour(self, white: Floats) -> Floats:
+        """L times values over (site, field), in their place."""
+        sparse_fields.colour(self.members, self.weights, white)
+        return white
+
+    def loadings(self, sites: Integers, dtype: type) -> tuple[Integers, Floats]:
+        """Which columns of L are not zero in these sites' rows, and those over (column, site)."""
+        return sparse_fields.loadings(self.members, self.weights, sites, dtype)
+
+    def root(self) -> sparse.csr_array:
+        """L⁻¹, with its rows in the order of the members."""
+        entries = -self.weights / self.weights[:, -1:]
+        entries[:, -1] = 1 / self.weights[:, -1]
+        present, count = self.members >= 0, len(self.members)
+        starts = np.append(0, np.cumsum(present.sum(axis=1)))
+        return sparse.csr_array((entries[present], self.members[present], starts), (count, count))
 
 
 @dataclass(frozen=True)
@@ -36,7 +62,7 @@ class Neighbourhoods:
         order = _coarse_to_fine(positions)
         earlier = _earlier_neighbours(positions[order], min(neighbours, len(order) - 1))
         members = np.column_stack([np.where(earlier < 0, -1, order[earlier]), order])
-        return cls(positions, members)
+        return cls(positions, members.astype(np.int32))
 
     @cached_property
     def distances(self) -> Floats:
@@ -61,6 +87,12 @@ class Neighbourhoods:
             start *= 4
         return Neighbourhoods(self.positions, self.members[np.concatenate(rows)])
 
+    def patch_by_patch(self) -> "Neighbourhoods":
+        """The same rows, each still after its neighbours', in an order that suits the cache."""
+        turns = np.argsort(KDTree(self.positions).indices)
+        earliest = sparse_fields.first_needed(self.members, turns)[self.members[:, -1]]
+        return Neighbourhoods(self.positions, self.members[np.argsort(earliest, kind="stable")])
+
     def contrasts(self, covariance: Covariance) -> Floats:
         """Each row's weights on its members that give the site's standardised innovation."""
         weights = np.ones(self.members.shape)
@@ -72,6 +104,18 @@ class Neighbourhoods:
             weights[part, :-1] = -slopes
             weights[part] /= np.sqrt(np.maximum(left, 1e-12 * matrices[:, -1, -1]))[:, None]
         return weights
+
+    def factor(
+        self, curve: Callable[[Floats], Floats], variances: Floats | float, dtype: type = float
+    ) -> SparseFactor:
+        """Of the covariance that is ``curve(distance)`` between different sites."""
+        points = np.ascontiguousarray(self.positions, float)
+        table = _table(curve, float(np.linalg.norm(np.ptp(points, axis=0))))
+        variances = np.full(len(points), variances, float)
+        weights = sparse_fields.regressions(points, self.members, table, variances)
+        least = 1e-12 * variances[self.members[:, -1]]
+        weights[:, -1] = np.sqrt(np.maximum(weights[:, -1], least))
+        return SparseFactor(self.members, weights.astype(dtype, copy=False))
 
     def log_density(self, covariances: Floats, values: Floats) -> float:
         """Of each row's site given its neighbours, summed, up to a constant; values are by site."""
@@ -101,6 +145,19 @@ class Neighbourhoods:
         triangle.indices, triangle.indptr = sparse.safely_cast_index_arrays(triangle)
         values[order] = sparse.linalg.spsolve_triangular(triangle, normals, overwrite_A=True)
         return values
+
+
+def _table(curve: Callable[[Floats], Floats], extent: float) -> Floats:
+    """Cubics in the squared distance, good to about 1e-10, and cheap whatever the curve costs.
+
+    The first is for distance 0, and the last for a missing neighbour.
+    """
+    pieces, nodes = 2**sparse_fields.PIECE_BITS, np.linspace(0, 1, 4)
+    octaves = np.arange(sparse_fields.LEAST_OCTAVE, 2 * np.log2(1 + extent) + 1)
+    steps = 1 + (np.arange(pieces)[:, None] + nodes) / pieces
+    values = curve(np.append(0.0, np.sqrt(2.0 ** octaves[:, None, None] * steps)))
+    cubics = np.linalg.solve(np.vander(nodes, increasing=True), values[1:].reshape(-1, 4).T).T
+    return np.vstack([[values[0], 0, 0, 0], cubics, np.zeros(4)])
 
 
 def _coarse_to_fine(positions: Floats) -> Integers:

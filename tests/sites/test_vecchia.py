@@ -34,3 +34,18 @@ def test_simulated_values_have_nearly_the_covariance():
     values = Neighbourhoods.of(POINTS).simulate(covariance, np.eye(len(POINTS)))
     errors = values @ values.T - covariance(cdist(POINTS, POINTS))
     assert np.sqrt(np.mean(errors**2)) < 0.02
+
+
+@pytest.mark.parametrize("reordered", [False, True])
+def test_the_factor_is_the_inverse_of_the_contrasts(reordered):
+    near = Neighbourhoods.of(np.vstack([POINTS, POINTS[:1]]))
+    root = near.root(covariance).toarray()
+    near = near.patch_by_patch() if reordered else near
+    factor = near.factor(lambda distances: 0.9 * np.exp(-distances / 40), 1.0)
+    lower, inverse = factor.colour(np.eye(151)), factor.root().toarray()
+    np.testing.assert_allclose(lower @ lower.T, np.linalg.inv(root.T @ root), atol=1e-7)
+    np.testing.assert_allclose(inverse.T @ inverse, root.T @ root, atol=1e-6)
+    sites, rows = np.array([3, 150, 3, 77]), np.zeros((4, 151))
+    columns, loadings = factor.loadings(sites, np.float64)
+    rows[:, columns] = loadings.T
+    np.testing.assert_allclose(rows, lower[sites], atol=1e-12)

@@ -8,6 +8,7 @@ exceeding at a pivot site and then weighted, so a 10,000-year threshold costs no
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -19,6 +20,9 @@ from spatialmax.kernels.unions import set_sums, union_masses
 
 LogFunctions = Callable[[Integers, np.random.Generator], Floats]
 """From pivots to the logs of spectral functions that are 1 there, over (pivot, site)."""
+
+Pool = Callable[[Floats, int, np.random.Generator], tuple[Integers, Floats]]
+"""From thresholds and a number of events to their sets of exceeding sites, and their measures."""
 
 _ALWAYS, _NEVER = -math.log(25), 60.0  # failing with 1e-11, exceeding with 1e-26
 _NEGLIGIBLE = 1e-14
@@ -71,7 +75,20 @@ def by_events(
     events: int,
     rng: np.random.Generator,
 ) -> Approximation:
-    """From two independent pools of events."""
+    """From events that are drawn exceeding at a pivot site."""
+    return by_pools(partial(_pool, source), source.counts, x, sizes, cuts, events, rng)
+
+
+def by_pools(
+    pool: Pool,
+    counts: Callable[[float], Floats],
+    x: Floats,
+    sizes: Floats,
+    cuts: Floats,
+    events: int,
+    rng: np.random.Generator,
+) -> Approximation:
+    """From two independent pools of events. ``counts`` is that of an `EventSource`."""
     certain = x < _ALWAYS
     doubtful = ~certain & (x < _NEVER)
     needed = cuts - sizes[certain].sum()
@@ -80,14 +97,12 @@ def by_events(
     if not open_cuts.any():
         return Approximation(value, error)
     x = np.where(doubtful, x, np.inf)
-    pools = [_pool(source, x, events // 2, rng) for _ in range(2)]
-    halves = np.array(
-        [_reach(source, *pool, _table(sizes), needed[open_cuts], rng) for pool in pools]
-    )
+    pools, table = [pool(x, events // 2, rng) for _ in range(2)], _table(sizes)
+    halves = np.array([_reach(counts, *each, table, needed[open_cuts], rng) for each in pools])
     value[open_cuts], error[open_cuts] = Approximation.of(halves)
     # What was never seen is not impossible: it is rarer than about one event of the pools.
-    one_event = np.mean([rates.mean() for _, rates in pools])
-    error[open_cuts & (value == 0)] = source.counts(float(one_event))[1:].sum()
+    one_event = np.mean([np.median(rates) for _, rates in pools])
+    error[open_cuts & (value == 0)] = counts(float(one_event))[1:].sum()
     return Approximation(value, error)
 
 
@@ -148,14 +163,14 @@ def _table(values: Floats) -> Floats:
 
 
 def _reach(
-    source: EventSource,
+    counts: Callable[[float], Floats],
     sets: Integers,
     rates: Floats,
     table: Floats,
     cuts: Floats,
     rng: np.random.Generator,
 ) -> Floats:
-    some = source.counts(float(rates.sum()))[1:]
+    some = counts(float(rates.sum()))[1:]
     chances = some * np.arange(1, len(some) + 1) / rates.sum()
     background = systematic(rates, len(rates), rng)
     masses = union_masses(sets, rates, background, chances, table, cuts, rng)

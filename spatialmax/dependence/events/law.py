@@ -68,5 +68,10 @@ class _StudentEvents(NamedTuple):
         return link * peaks + spread * residuals > bounds
 
     def counts(self, total: float) -> Floats:
-        chance = min(total, 1.0)
-        return np.convolve(poisson_chances(self.factor.rate * chance), [1 - chance, chance])
+        return event_counts(self.factor.rate, total)
+
+
+def event_counts(rate: float, chance: float) -> Floats:
+    """The chances that 0, 1, 2, ... of a year's events do what each does with this chance."""
+    chance = min(chance, 1.0)
+    return np.convolve(poisson_chances(rate * chance), [1 - chance, chance])

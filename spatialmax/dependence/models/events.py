@@ -14,6 +14,7 @@ from spatialmax.dependence.events.distribution import EventsDistribution
 from spatialmax.dependence.events.form import EventsForm
 from spatialmax.dependence.events.law import EventsLaw
 from spatialmax.dependence.events.parameters import DF, RATE, FollowingRate, unseen_peak
+from spatialmax.dependence.events.sparse_field import EventField
 from spatialmax.dependence.events.vecchia import VecchiaLikelihood, neighbours_for
 from spatialmax.dependence.families.family import Correlation, Family, require_family
 from spatialmax.dependence.families.standard import PoweredExponential
@@ -39,6 +40,11 @@ class _WithFunctions(ProcessAtSites):
             if scalar.prior.name == "rate" and straight.level is not None:
                 return FollowingRate(straight, straight.level, scalar, place)
         return straight
+
+    def event_field(self, values: Values, places: Floats) -> EventField:
+        values = self.fixed | dict(values)
+        own = self.pairs(values, places, places)
+        return EventField.of(self._in_km(places, values), self._family, values, own)
 
     def _law(self, distribution: Any, values: Values) -> Law:
         return EventsLaw(distribution)

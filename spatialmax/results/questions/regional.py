@@ -22,7 +22,7 @@ from spatialmax.results.questions.events import Event
 from spatialmax.results.record import FitRecord
 from spatialmax.results.risk import posterior
 from spatialmax.results.risk.regions import cell_areas
-from spatialmax.results.risk.targets import Dependence, by_place, require_few
+from spatialmax.results.risk.targets import MOST_PLACES, Dependence, by_place
 from spatialmax.sites import Places, choose_subset
 
 _KINDS = {"mean": "mean", "maximum": "maximum", "max": "maximum", "share": "share"}
@@ -135,7 +135,12 @@ def over_region(
     running: posterior.Running,
 ) -> tuple[dict[str, Any], str, dict[str, Any]]:
     """The summaries, the event in words, and attributes."""
-    require_few(places)
+    if len(places) > MOST_PLACES:
+        raise InputError(
+            f"There are {len(places):,} places, and over= takes {MOST_PLACES:,}: take a smaller "
+            "region, or thin the grid, which hardly changes a mean or a share. With Events() or a "
+            "copula, regional_return_levels and share_exceeding take a whole grid."
+        )
     if given is not None and given.leading:
         raise InputError("For a region, give one value or one field of values at a time.")
     if seen is not None and seen.simulated:
@@ -161,12 +166,13 @@ def over_region(
     value = _value(fit, aims)
 
     some, nearest = _representatives(fit, places)
+    dependence = Dependence.among(fit, places)
     solver = _Solver(
-        Dependence.among(fit, places),
+        dependence,
         Dependence.among(fit, places.where(some)),
         nearest,
         aggregate.simulations or _YEARS,
-        posterior.count_events(None, len(places)),
+        posterior.count_events(None, len(places), sparse=dependence.sparse),
     )
     items = [
         (values, [gev.part((row, used)) for gev in margins], *aims[row])

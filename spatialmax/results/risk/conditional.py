@@ -13,7 +13,6 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from spatialmax.arrays import Booleans, Floats, Integers
-from spatialmax.dependence import SiteModel
 from spatialmax.errors import InputError, SpatialmaxWarning
 from spatialmax.margins.censoring import hidden_in
 from spatialmax.margins.gev import GEVParameters
@@ -38,8 +37,7 @@ _SAME_MARGINS = 1e-3  # of the scale
 class _Conditioner:
     """The model's sites are columns: ``given`` ones hold the data, and ``wanted`` the result."""
 
-    model: SiteModel
-    positions: Floats | None
+    dependence: targets.Dependence
     size: int
     given: Integers
     wanted: Integers
@@ -49,19 +47,21 @@ class _Conditioner:
         if not fit.dependence.spatial:
             given = pd.Index(fit.dependence_sites).get_indexer(stations)
             wanted = targets.dependence_numbers(fit, places)
-            return cls(fit.model, None, len(fit.dependence_sites), given, wanted)
+            whole = targets.Dependence(fit.model, None, None)
+            return cls(whole, len(fit.dependence_sites), given, wanted)
         wanted = pd.Index(stations).get_indexer(targets.station_numbers(fit, places))
         new = wanted < 0
         wanted[new] = len(stations) + np.arange(new.sum())
         known = targets.located(fit, summaries.places_for(fit, None).take(stations))
         positions = np.vstack([known, targets.located(fit, places)[new]])
-        return cls(fit.model, positions, len(positions), np.arange(len(stations)), wanted)
+        dependence = targets.Dependence.at(fit, positions)
+        return cls(dependence, len(positions), np.arange(len(stations)), wanted)
 
     def __call__(self, draw: Any, rng: np.random.Generator) -> Floats:
         values, known = draw
         x = np.full((len(known), self.size), np.nan)
         x[:, self.given] = known
-        return self.model.law(values, self.positions).complete(x, self.wanted, rng)
+        return self.dependence(values).complete(x, self.wanted, rng)
 
 
 def conditional(
@@ -81,13 +81,14 @@ def conditional(
     observed = _observed(fit, years, given)
     places = within(fit, targets.target_places(fit, at), region)
     n = posterior.default_draws(len(places)) if n is None else n
-    require_room(places, n, len(years))
+    require_room(fit, places, n, len(years))
     for end in dict.fromkeys([min(years), max(years)]):
         places, _ = posterior.with_covariates(fit, places, end, covariates)
     own = targets.station_numbers(fit, places)
     unknown = (own < 0) | np.isnan(observed[:, own]).any(axis=0)
-    stations = _choose_stations(fit, years, observed, places, unknown)
-    conditioner = _Conditioner.of(fit, stations, places)
+    with running.doing("finding neighbours", places):
+        stations = _choose_stations(fit, years, observed, places, unknown)
+        conditioner = _Conditioner.of(fit, stations, places)
     warn_if_failed(fit)
 
     draws = posterior.repeated_draws(fit, n)

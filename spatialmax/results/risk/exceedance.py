@@ -56,7 +56,7 @@ class Question:
             )
         listed = target_places(fit, at)
         places = posterior.complete_cells(fit, within(fit, listed, region), covariates)
-        require_few(places)
+        require_few(fit, places)
         if threshold is None:
             periods = checked_periods(period)
             return cls(
@@ -155,10 +155,9 @@ def _answer(
 ) -> xr.Dataset:
     fit, sites = question.fit, len(sizes)
     summaries.require_probability(probability)
-    dependence, events = (
-        Dependence.among(fit, question.places),
-        posterior.count_events(events, sites),
-    )
+    with running.doing("finding neighbours", question.places):
+        dependence = Dependence.among(fit, question.places)
+    events = posterior.count_events(events, sites, sparse=dependence.sparse)
     default = DEFAULT_DRAWS if sites <= 2 else posterior.default_draws(sites)
     chosen = summaries.select_draws(fit, default if draws is None else draws)
     warn_if_failed(fit)

@@ -35,7 +35,10 @@ class FieldMethods:
         scheduler: Scheduler | None = None,
         progress: bool = True,
     ) -> xr.Dataset:
-        """Exact posterior predictive years.
+        """Posterior predictive years.
+
+        They are exact, except that past 2,000 places the copulas and `Events` use Vecchia's
+        approximation. Those models take 100,000 places, and the others 6,000.
 
         Parameters
         ----------

@@ -94,6 +94,11 @@ def dependence_map(
 def shared_events(fit: FitRecord, year: float, site: Any) -> xr.Dataset:
     """From the partitions that the sampler kept."""
     require_partitions(fit)
+    if "block" not in fit.partitions:
+        raise InputError(
+            "A fit with dependence_sites='all' keeps no year's events: use concurrence, or fit "
+            "again with the sites that you mean as dependence_sites."
+        )
     year, blocks = summaries.resolve_year(fit, year), fit.partitions["block"]
     rows = np.flatnonzero(np.abs(blocks["year"].values - year) < 1e-6)
     if not len(rows):

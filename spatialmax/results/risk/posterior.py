@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from functools import partial
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -14,6 +15,7 @@ import xarray as xr
 
 from spatialmax.arrays import Floats, Integers
 from spatialmax.errors import InputError, SpatialmaxWarning
+from spatialmax.inference.running.status import status
 from spatialmax.margins.gev import GEVParameters
 from spatialmax.parallel import map_tasks
 from spatialmax.results.checks import dependence_fit
@@ -35,7 +37,8 @@ from spatialmax.sites import Places
 LARGE = 300
 """From this many places on, one draw takes long enough to want workers and a progress bar."""
 
-_EVENT_VALUES = 1 << 18
+_SLOW_START = 2000
+_EVENT_VALUES, _SPARSE_EVENT_VALUES = 1 << 18, 1 << 25
 _MEDIAN_ABSOLUTE_NORMAL = 0.6745
 
 
@@ -57,6 +60,10 @@ class Running(NamedTuple):
     def generator(self) -> np.random.Generator:
         """A stream apart from those that `map` hands out."""
         return np.random.default_rng(self.seed)
+
+    def doing(self, what: str, places: Places) -> AbstractContextManager[object]:
+        """Says what goes on before the draws are gone through, where that takes seconds."""
+        return status(f"{len(places):,} places", what, self.progress and len(places) >= _SLOW_START)
 
     def map(
         self, function: Callable[..., Any], items: Sequence[Any], description: str, *, slow: bool
@@ -90,8 +97,10 @@ def default_draws(places: int) -> int:
     return 400 if places < LARGE else 100
 
 
-def count_events(events: int | None, places: int) -> int:
+def count_events(events: int | None, places: int, *, sparse: bool) -> int:
     """How many events stand for the model in each draw."""
+    if events is None and sparse:
+        return min(max(1024, _SPARSE_EVENT_VALUES // places), 4096)
     if events is None:
         return max(2048, _EVENT_VALUES // max(places, 16))
     require_whole("events", events, 100)
@@ -150,9 +159,10 @@ def surfaces(
     running: Running,
 ) -> GEVParameters:
     """The margins over (sample, place). One seed gives the same kriged fields in every year."""
-    return margins_at(
-        fit, draws, places, year, running.generator(), joint=True, covariates=covariates
-    )
+    with running.doing("drawing the margins", places):
+        return margins_at(
+            fit, draws, places, year, running.generator(), joint=True, covariates=covariates
+        )
 
 
 def margins_in(

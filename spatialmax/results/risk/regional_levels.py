@@ -35,10 +35,12 @@ def regional_return_levels(
 ) -> xr.Dataset:
     summaries.require_probability(probability)
     periods, places = checked_periods(periods), within(fit, target_places(fit, at), region)
-    require_few(places)
+    require_few(fit, places)
     places, year = posterior.with_covariates(fit, places, year, covariates)
-    sites, dependence = len(places), Dependence.among(fit, places)
-    task = partial(_one_draw, dependence, periods, posterior.count_events(events, sites))
+    with running.doing("finding neighbours", places):
+        sites, dependence = len(places), Dependence.among(fit, places)
+    events = posterior.count_events(events, sites, sparse=dependence.sparse)
+    task = partial(_one_draw, dependence, periods, events)
     chosen = summaries.select_draws(fit, posterior.default_draws(sites) if draws is None else draws)
     warn_if_failed(fit)
 

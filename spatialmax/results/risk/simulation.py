@@ -35,11 +35,12 @@ def simulate(
     running: posterior.Running,
 ) -> xr.Dataset:
     places = within(fit, target_places(fit, at), region)
-    require_room(places, n)
+    require_room(fit, places, n)
     places, year = posterior.with_covariates(fit, places, year, covariates)
-    dependence = Dependence.among(fit, places)
     if draws is not None:
         posterior.require_whole("draws", draws, 1)
+    with running.doing("finding neighbours", places):
+        dependence = Dependence.among(fit, places)
     chosen = select_draws(fit, min(n, draws or _DRAWS))
     warn_if_failed(fit)
 
@@ -64,9 +65,9 @@ def simulate(
     return result.assign_attrs(draws=np.int32(len(found)), seed=running.seed)
 
 
-def require_room(places: Places, n: int, years: int = 1) -> None:
+def require_room(fit: FitRecord, places: Places, n: int, years: int = 1) -> None:
     posterior.require_whole("n, the number of fields,", n, 1)
-    require_few(places)
+    require_few(fit, places)
     values = int(n) * years * int(np.prod(places.layout.shape))
     if values > _MOST_VALUES:
         raise InputError(

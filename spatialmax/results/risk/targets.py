@@ -14,34 +14,65 @@ from scipy.spatial import KDTree
 
 from spatialmax.arrays import Floats, Integers
 from spatialmax.dependence import SiteModel
+from spatialmax.dependence.events.sparse_field import NEIGHBOURS, HasEventField
+from spatialmax.dependence.events.sparse_law import SparseLaw
 from spatialmax.dependence.laws.base import Law
 from spatialmax.errors import InputError
 from spatialmax.margins.effects.effect import SAME_PLACE
 from spatialmax.results.covariates import site_covariates
-from spatialmax.results.draws import places_for
+from spatialmax.results.dependence_draws import dependence_values
+from spatialmax.results.draws import places_for, select_draws
 from spatialmax.results.record import FitRecord
 from spatialmax.sites import Places
+from spatialmax.sites.vecchia import Neighbourhoods
 
 MOST_PLACES = 6000  # their matrix and its factor then take about 1 GB
+MOST_SPARSE_PLACES = 100_000
+EXACT_PLACES = 2000
+"""Past so many, a model that can do without the whole matrix does."""
+
+_TYPICAL_DRAWS = 21  # odd, so that the median of an angle is one of its draws
 
 
 @dataclass(frozen=True)
 class Dependence:
-    """The model at some places: by ``positions`` if spatial, else by its own ``sites``."""
+    """The model at some places: by ``positions`` if spatial, else by its own ``sites``.
+
+    Among very many places, ``members`` are each one's neighbours, which all draws share.
+    """
 
     model: SiteModel
     positions: Floats | None
     sites: Integers | None
+    members: Integers | None = None
+
+    @property
+    def sparse(self) -> bool:
+        return self.members is not None
 
     @classmethod
     def among(cls, fit: FitRecord, places: Places) -> Dependence:
         if fit.dependence.spatial:
-            return cls(fit.model, located(fit, places), None)
+            return cls.at(fit, located(fit, places))
         return cls(fit.model, None, dependence_numbers(fit, places))
 
-    def __call__(self, values: Mapping[str, Any]) -> Law:
+    @classmethod
+    def at(cls, fit: FitRecord, positions: Floats) -> Dependence:
+        """Of a spatial model, at `located` positions."""
+        if len(positions) <= EXACT_PLACES or not isinstance(fit.model, HasEventField):
+            return cls(fit.model, positions, None)
+        draws = dependence_values(fit, select_draws(fit, _TYPICAL_DRAWS))
+        typical = {name: np.median([draw[name] for draw in draws], axis=0) for name in draws[0]}
+        points = fit.model.event_field(typical, positions).points
+        near = Neighbourhoods.of(points, NEIGHBOURS).patch_by_patch()
+        return cls(fit.model, positions, None, near.members)
+
+    def __call__(self, values: Mapping[str, Any]) -> Law | SparseLaw:
         """The joint law for one draw's parameters."""
-        return self.model.law(values, self.positions, self.sites)
+        if self.members is None:
+            return self.model.law(values, self.positions, self.sites)
+        assert isinstance(self.model, HasEventField) and self.positions is not None
+        return SparseLaw(self.model.event_field(values, self.positions), self.members)
 
 
 def located(fit: FitRecord, places: Places) -> Floats:
@@ -51,11 +82,15 @@ def located(fit: FitRecord, places: Places) -> Floats:
     return fit.model.located(fit.geometry.positions(places), covariates, own)
 
 
-def require_few(places: Places) -> None:
-    if len(places) > MOST_PLACES:
+def require_few(fit: FitRecord, places: Places) -> None:
+    sparse = isinstance(fit.model, HasEventField)
+    most = MOST_SPARSE_PLACES if sparse else MOST_PLACES
+    if len(places) > most:
+        other = f" A fit with Events() or a copula takes {MOST_SPARSE_PLACES:,}." * (not sparse)
         raise InputError(
-            f"There are {len(places):,} places, and the limit for their joint behaviour is "
-            f"{MOST_PLACES:,}: take a smaller region, or thin the grid with isel or coarsen."
+            f"There are {len(places):,} places, and the limit for their joint behaviour under the "
+            f"{fit.dependence.name} model is {most:,}: take a smaller region, or thin the grid "
+            f"with isel or coarsen.{other}"
         )
 
 
