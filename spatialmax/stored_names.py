@@ -87,7 +87,6 @@ TUNING = {
     "tilt_gradient": "tilt_gradient",
     "tilt_x_gradient": "tilt_x_gradient",
     "inner_steps": "inner_steps",
-    "force_noise": "force_noise",
     "site_precision": "site_precision",
     "depth_slopes": "depth_slopes",
     "depth_steps": "depth_steps",

@@ -79,7 +79,7 @@ def choose_inner_steps(pace: Pace, step_size: float, dependence: Floats) -> int:
     chains, draws, parameters = dependence.shape
     if not parameters:
         return _FEWEST_STEPS
-    decay = 2 / (pace.friction * step_size * pace.steps(step_size))
+    decay = 2 / (pace.dependence_friction * step_size * pace.steps(step_size))
     if draws >= 8:
         least = min(bulk_ess(dependence[..., number]) for number in range(parameters))
         decay = max(decay, chains * draws / least / 2) if least > 0 else _MOST_STEPS

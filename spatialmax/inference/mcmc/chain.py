@@ -9,17 +9,15 @@ import numpy as np
 from spatialmax.arrays import Booleans, Floats, Integers
 from spatialmax.dependence.protocol import Evaluation, Likelihood
 from spatialmax.inference.mcmc import effect_moves, hamiltonian
-from spatialmax.inference.mcmc.depth_moves import DepthMove, depth_statistics
-from spatialmax.inference.mcmc.hamiltonian import Friction, Motion, Outcome
-from spatialmax.inference.mcmc.pace import GLIDING, Pace, cut_pace, joint_pace
+from spatialmax.inference.mcmc.depth_moves import DepthMove
+from spatialmax.inference.mcmc.hamiltonian import Motion, Outcome
+from spatialmax.inference.mcmc.pace import Pace, cut_pace, joint_pace
 from spatialmax.inference.mcmc.rounding_moves import redraw_offsets
 from spatialmax.inference.mcmc.spike_moves import jump
 from spatialmax.inference.mcmc.target import EffectPrior, Point, State, Target
-from spatialmax.inference.tuning import adaptation
 from spatialmax.inference.tuning.adaptation import Tuning
 
-_MANY_SITES = 40
-_SETTLING_FRICTION = Friction(2.0)
+_SETTLING_FRICTION = 2.0
 _ROUNDING_INTERVAL, _EFFECT_INTERVAL = 3, 3
 _START_SCATTER = 0.3
 
@@ -40,16 +38,8 @@ class Job:
     """Whether there are censored or dry values whose depths bear on the parameters."""
 
     @property
-    def glides(self) -> bool:
-        """Whether one direction, that of the number of blocks, is much slower than the rest."""
-        many = self.model.has_functions and self.model.n_sites >= _MANY_SITES
-        return many and not self.cut and not self.surfaces.effects
-
-    @property
     def pace(self) -> Pace:
-        if self.cut:
-            return cut_pace(self.model)
-        return GLIDING if self.glides else joint_pace(self.model)
+        return cut_pace(self.model) if self.cut else joint_pace(self.model)
 
     def resume(self, tuning: Tuning, stored: "ChainState") -> "Chain":
         stored = stored._replace(step_size=tuning.step_size)
@@ -94,10 +84,7 @@ class Chain:
         state = State(stored.position, stored.free, effects, stored.offsets)
         self.point = target.assemble(state, target.transform(state), stored.evaluation)
         self._whiten = hamiltonian.whitening(self.mass(), state)
-        noise = tuning.force_noise
-        self._friction = Friction.beside(noise) if noise.size else Friction(self.pace.friction)
-        self.kick = np.zeros(len(stored.position))
-        """What the last renewal of the latent state added to the whitened force."""
+        self._shares, self._friction = self.pace.by_axis(target.model.size, len(stored.position))
         self._move_depths = None
         if target.hidden is not None and tuning.depth_steps.size:
             self._move_depths = DepthMove.of(target.hidden, tuning)
@@ -115,12 +102,11 @@ class Chain:
     def iterate(self, settling: bool = False) -> Outcome:
         target, rng = self.target, self.rng
         steps = self.pace.steps(self.step_size)
-        friction = _SETTLING_FRICTION if settling else self._friction
+        friction = np.maximum(self._friction, _SETTLING_FRICTION * settling)
         self.iteration += 1
-        before, self.point = self.point, target.refreshed(self.point, rng)
+        self.point = target.refreshed(self.point, rng)
         if self._move_depths is not None:
             self.point, self.depths_accepted = self._move_depths(target, self.point, rng)
-        self.kick = self._whiten @ (self.point.gradient - before.gradient)
         if target.rounding is not None and self.iteration % _ROUNDING_INTERVAL == 0:
             self.point = redraw_offsets(target, self.point, rng)
         if target.surfaces.effects or target.surfaces.spikes:
@@ -128,9 +114,9 @@ class Chain:
         if not len(self._whiten):
             return Outcome(1.0, False)
         # Some short steps let the chain out of places that are stiffer than the rest.
-        step_size = self.step_size * (1.2 - 0.8 * rng.random() ** 3)
+        angles = self._shares * self.step_size * (1.2 - 0.8 * rng.random() ** 3)
         self.point, self.motion, outcome = hamiltonian.transition(
-            target, self.point, self.motion, self._whiten, step_size, steps, friction, rng
+            target, self.point, self.motion, self._whiten, angles, steps, friction, rng
         )
         return outcome
 
@@ -144,15 +130,6 @@ class Chain:
         for spike in target.surfaces.spikes:
             self.point = jump(target, self.point, target.model.size + spike.index, mass, rng)
         self._whiten = hamiltonian.whitening(mass, self.point.state)
-
-    def slope_without_effects(self) -> Floats:
-        """The gradient of the log density, less that of the effects' priors."""
-        state = self.point.state
-        if not state.effects:
-            return self.point.gradient
-        return (
-            self.point.gradient + hamiltonian.effect_precision(self.target, state) @ state.position
-        )
 
     def hypers(self) -> Floats:
         return np.array([prior.hyper for prior in self.point.state.effects]).reshape(-1, 3)
@@ -221,53 +198,6 @@ def start_chain(
     return ChainState(
         position, state.free, hypers, offsets, evaluation, motion, tuning.step_size, 0, generator
     )
-
-
-class Window(NamedTuple):
-    """A stretch of warm-up, after which the chains pool what they have learnt."""
-
-    iterations: int
-    curvatures: int
-    """How many times each chain measures the curvature, at even spacing."""
-    settling: bool
-    """Whether the chain may still be far from the posterior, so that it must shed momentum."""
-
-
-def warm_up(
-    job: Job, tuning: Tuning, window: Window, stored: ChainState
-) -> tuple[ChainState, Record]:
-    chain = job.resume(tuning, stored)
-    chain.retarget(chain.target)
-    due = np.linspace(window.iterations, 0, window.curvatures, endpoint=False).round()
-    rows, curvatures, depths = [], [], np.zeros(1)
-    for done in range(window.iterations + 1):
-        if done:
-            surplus = chain.iterate(window.settling).acceptance_rate - chain.pace.acceptance
-            chain.step_size = adaptation.adapt_step_size(chain.step_size, surplus, done)
-            if job.moves_depths:
-                depths = depths + depth_statistics(chain.point, chain.depths_accepted)
-        rows.append(
-            {
-                "position": chain.point.state.position,
-                "hypers": chain.hypers(),
-                "step_size": chain.step_size,
-                "kick": chain.kick,
-                "slope": chain.slope_without_effects(),
-            }
-        )
-        if done in due:
-            curvatures.append(
-                adaptation.measure_curvature(chain.target, chain.point, tuning.curvature, chain.rng)
-            )
-    labels = chain.observe(Outcome(1.0, False))[1]
-    extras = {
-        "curvature": np.array(curvatures),
-        "mass": chain.mass(),
-        "depths": depths / max(window.iterations, 1),
-        "x": chain.point.margins.x,
-        "sites_a_block": (labels >= 0).sum() / (labels.max(axis=1) + 1).sum(),
-    }
-    return chain.freeze(), stack(rows) | extras
 
 
 def partition_stride(draws: int, chains: int) -> int:

@@ -17,7 +17,6 @@ from spatialmax.inference.mcmc.target import Point, State, Target
 
 _DIVERGENT_ENERGY = 1000.0
 _LEVEL_DRIFT = 0.05
-_QUIET_FRICTION = 0.35
 
 
 class Motion(NamedTuple):
@@ -27,33 +26,18 @@ class Motion(NamedTuple):
     """Uniform on (−1, 1); a move is accepted if its density ratio exceeds the absolute value."""
 
 
+class Secant(NamedTuple):
+    """A step with the latent state held, and by how much the gradient fell over it."""
+
+    step: Floats
+    fall: Floats
+
+
 class Outcome(NamedTuple):
     acceptance_rate: float
     diverging: bool
-
-
-class Friction(NamedTuple):
-    """How fast momentum is forgotten: at one rate, or at a rate for each of some whitened axes."""
-
-    rates: float | Floats
-    axes: Floats | None = None
-
-    @classmethod
-    def beside(cls, noise: Floats) -> "Friction":
-        """Given the covariance of the force over latent states, which is at most the identity.
-
-        That noise is itself a friction, and where it is strong the chain is slow enough. Where it
-        is weak the chain swings, and only friction changes the size of the swings.
-        """
-        shares, axes = np.linalg.eigh(noise)
-        return cls(_QUIET_FRICTION * (1 - np.minimum(shares, 0.8)) ** 2, axes)
-
-    def act(self, momentum: Floats, duration: float, rng: np.random.Generator) -> Floats:
-        kept = np.exp(-self.rates * duration)
-        fresh = np.sqrt(1 - kept**2) * rng.standard_normal(len(momentum))
-        if self.axes is None:
-            return kept * momentum + fresh
-        return self.axes @ (kept * (momentum @ self.axes) + fresh)
+    secant: Secant | None = None
+    """Of the proposal, whether or not it was accepted."""
 
 
 def mass_matrix(target: Target, curvature: Floats, state: State) -> Floats:
@@ -76,12 +60,16 @@ def effect_precision(target: Target, state: State) -> Floats:
 
 
 def whitening(mass: Floats, state: State) -> Floats:
-    """W with WᵀW the inverse mass of the free coordinates; its other columns are zero."""
+    """Upper triangular W with WᵀW the inverse mass of the free coordinates; zero for the others.
+
+    Its rows are the axes of the motion. The first ones move the dependence, and take the margins
+    along their regression on it. The others leave the dependence alone.
+    """
     if not len(mass):
         return mass
     free = np.outer(state.free, state.free)
-    factor = np.linalg.cholesky(np.where(free, mass, np.eye(len(mass))))
-    return lapack.dtrtri(factor, lower=1)[0] * free
+    factor = np.linalg.cholesky(np.where(free, mass, np.eye(len(mass)))[::-1, ::-1])
+    return lapack.dtrtri(factor, lower=1)[0][::-1, ::-1] * free
 
 
 def transition(
@@ -89,35 +77,46 @@ def transition(
     point: Point,
     motion: Motion,
     whiten: Floats,
-    step_size: float,
+    angles: Floats,
     steps: int,
-    friction: Friction,
+    friction: Floats,
     rng: np.random.Generator,
 ) -> tuple[Point, Motion, Outcome]:
-    initial = friction.act(motion.momentum, step_size * steps, rng)
+    """The step sizes ``angles`` and the ``friction`` are given for each axis."""
+    kept = np.exp(-friction * angles * steps)
+    initial = kept * motion.momentum + np.sqrt(1 - kept**2) * rng.standard_normal(len(kept))
     level = (motion.level + 1 + _LEVEL_DRIFT) % 2 - 1
-    proposal, momentum = _leapfrog(target, point, initial, whiten, step_size, steps)
+    proposal, momentum = _leapfrog(target, point, initial, whiten, angles, steps)
     if proposal is None:
         return point, Motion(-initial, level), Outcome(0.0, False)
     kinetic_gain = 0.5 * float(momentum @ momentum - initial @ initial)
     log_ratio = proposal.log_density - point.log_density - kinetic_gain
     ratio = math.exp(min(log_ratio, 500.0))
-    outcome = Outcome(min(ratio, 1.0), log_ratio < -_DIVERGENT_ENERGY)
+    outcome = Outcome(min(ratio, 1.0), log_ratio < -_DIVERGENT_ENERGY, secant(point, proposal))
     if abs(level) < ratio:
         return proposal, Motion(momentum, level / ratio), outcome
     return point, Motion(-initial, level), outcome
 
 
+def secant(start: Point, end: Point) -> Secant:
+    return Secant(end.state.position - start.state.position, start.gradient - end.gradient)
+
+
 def _leapfrog(
-    target: Target, point: Point, momentum: Floats, whiten: Floats, step_size: float, steps: int
+    target: Target, point: Point, momentum: Floats, whiten: Floats, angles: Floats, steps: int
 ) -> tuple[Point | None, Floats]:
-    force = whiten @ point.gradient
+    """Leapfrog steps of h, with kicks of tan(h/2) and drifts of sin h for the usual h/2 and h.
+
+    Those three shears make an exact rotation where the density is normal, with the mass matrix as
+    its curvature. Only the departure from that is left to the accept step.
+    """
+    force, kick, drift = whiten @ point.gradient, np.tan(angles / 2), np.sin(angles)
     for _ in range(steps):
-        momentum = momentum + 0.5 * step_size * force
-        position = point.state.position + step_size * (momentum @ whiten)
+        momentum = momentum + kick * force
+        position = point.state.position + (drift * momentum) @ whiten
         moved = target.moved(point, point.state._replace(position=position))
         if moved is None:
             return None, momentum
         point, force = moved, whiten @ moved.gradient
-        momentum = momentum + 0.5 * step_size * force
+        momentum = momentum + kick * force
     return point, momentum

@@ -2,30 +2,46 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from spatialmax.arrays import Floats
+
 _MOST_STEPS = 8
 
 
 class Pace(NamedTuple):
     path_length: float
     """Of a trajectory, in sds of the parameters given the latent state."""
-    friction: float
-    acceptance: float = 0.9
+    dependence_friction: float
+    margin_friction: float
+    acceptance: float
     """The rate that warm-up tunes the step size to."""
+    margins_yield: float = 0.0
+    """The margins' steps are shorter by this power of how much they outnumber the dependence."""
 
     def steps(self, step_size: float) -> int:
         """The leapfrog steps of one iteration."""
         return max(1, min(round(self.path_length / step_size), _MOST_STEPS))
 
+    def by_axis(self, dependence: int, size: int) -> tuple[Floats, Floats]:
+        """Each axis's share of the step size, and its friction."""
+        first = np.arange(size) < dependence
+        share = min(dependence / max(size - dependence, 1), 1) ** self.margins_yield or 1.0
+        friction = np.where(first, self.dependence_friction, self.margin_friction)
+        return np.where(first, 1.0, share), friction
 
-GLIDING = Pace(0.4, 0.15, 0.95)
-"""Shorter steps, since each rejection turns the chain back. Warm-up replaces the friction."""
+
+# Renewing the latent functions is itself a friction on the dependence, which they make the slow
+# part. So it gets the longest steps, and few rejections, each of which turns the chain back. A
+# step's error has a variance that grows as its fourth power, summed over the axes.
+_LATENT = Pace(0.6, 0.05, 0.3, 0.93, margins_yield=0.25)
+_EXACT = Pace(1.2, 0.5, 0.5, 0.9)
 
 
 def joint_pace(model: Any) -> Pace:
-    # Renewing latent functions is itself a friction, and is worth more than a longer trajectory.
-    return Pace(0.5, 0.15) if model.has_functions else Pace(1.0, 0.5)
+    return _LATENT if model.has_functions else _EXACT
 
 
 def cut_pace(model: Any) -> Pace:
     """New margins move the mode. With little friction the chain would swing past it each time."""
-    return joint_pace(model)._replace(friction=0.5)
+    return joint_pace(model)._replace(dependence_friction=0.5)

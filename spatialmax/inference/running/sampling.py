@@ -180,10 +180,12 @@ class Sampler:
 
     def _warm_up(self, snapshot: Snapshot) -> Snapshot:
         job, window, began = self.job, self.windows[snapshot.windows_done], time.monotonic()
-        task = partial(chain.warm_up, job, snapshot.tuning, window)
+        task = partial(warmup.warm_up, job, snapshot.tuning, window)
         # The first windows are short, and give the workers time to start.
         workers = self.workers if window.iterations else Workers()
-        chains, records = map(list, zip(*workers.map(task, snapshot.chains), strict=True))
+        chains, records = map(
+            list, zip(*workers.map(task, list(enumerate(snapshot.chains))), strict=True)
+        )
         seconds_an_iteration = (time.monotonic() - began) / max(window.iterations, 1)
         tuning = warmup.pool(job, snapshot.tuning, window, records)
         positions = np.array([record["position"] for record in records])

@@ -7,11 +7,8 @@ import numpy as np
 
 from spatialmax.arrays import Floats
 from spatialmax.dependence.protocol import Guide, Tilt
-from spatialmax.inference.mcmc.hamiltonian import effect_precision, mass_matrix, whitening
-from spatialmax.inference.mcmc.target import Point, Target
 
-_LARGEST_STEP = 1.0
-_PROBE = 0.4  # in sds: V's gradient follows an arg-max, so it is smooth only at this scale
+_LARGEST_STEP = 1.2
 
 
 class Tuning(NamedTuple):
@@ -38,8 +35,6 @@ class Tuning(NamedTuple):
     """Empty where V needs no tilt."""
     inner_steps: int
     """For a cut fit, the iterations run for each draw of the margins."""
-    force_noise: Floats = np.empty((0, 0))
-    """The whitened force's covariance over latent states; empty where one friction serves all."""
     site_precision: Floats = np.empty((0, 0))
     """The covariance of a year's gradient for x. It and the next two serve censored values."""
     depth_slopes: Floats = np.empty((0, 0))
@@ -62,38 +57,6 @@ def adapt_step_size(step_size: float, surplus: float, iteration: int) -> float:
     """A Robbins–Monro step on the acceptance rate's surplus over its target."""
     gain = 1 / math.sqrt(2 + iteration / 2)
     return min(step_size * math.exp(gain * surplus), _LARGEST_STEP)
-
-
-def measure_curvature(
-    target: Target, point: Point, curvature: Floats, rng: np.random.Generator
-) -> Floats:
-    """Minus the Hessian, by differences of the gradient along the present whitened axes."""
-    state = point.state._replace(free=np.ones_like(point.state.free))
-    mass = mass_matrix(target, curvature, state)
-    axes = whitening(mass, state)
-    # Where no probe is possible, the old curvature stands.
-    changes = axes @ mass
-    for number, axis in enumerate(axes):
-        step = _PROBE * rng.choice([-1.0, 1.0])
-        for _ in range(8):
-            position = state.position + step * axis
-            moved = target.moved(point, point.state._replace(position=position))
-            if moved is not None:
-                changes[number] = (point.gradient - moved.gradient) / step
-                break
-            step /= -2
-    whitened = changes @ axes.T
-    back = mass @ axes.T
-    return back @ ((whitened + whitened.T) / 2) @ back.T - effect_precision(target, state)
-
-
-def pool_curvature(measured: Floats, mass: Floats) -> Floats:
-    """The mean of several measurements, made positive in the old mass's whitened coordinates."""
-    factor = np.linalg.cholesky(mass)
-    inverse = np.linalg.inv(factor)
-    values, vectors = np.linalg.eigh(inverse @ measured.mean(axis=0) @ inverse.T)
-    axes = factor @ vectors
-    return (axes * np.abs(values)) @ axes.T
 
 
 def hyper_spreads(hypers: Floats) -> Floats:

@@ -20,7 +20,7 @@ def warmed_walker(job, margins, iterations):
     tuning = warmup.first_tuning(job, job.surfaces.transform(margins).x, 4096)
     state = chain.start_chain(job, tuning, margins, np.random.SeedSequence(0))
     for window in warmup.windows(job, iterations, 1):
-        state, record = chain.warm_up(job, tuning, window, state)
+        state, record = warmup.warm_up(job, tuning, window, (0, state))
         tuning = warmup.pool(job, tuning, window, [record])
     return chain.Chain(job.target(tuning), tuning, state)
 
