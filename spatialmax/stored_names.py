@@ -65,6 +65,7 @@ SNAPSHOT = {
     "goal": "goal",
     "exponent_error": "exponent_error",
     "seconds": "seconds",
+    "coordinates": "coordinates",
 }
 SETTINGS = {
     "method": "method",

@@ -24,7 +24,8 @@ from spatialmax.dependence.model import Model, Sites
 from spatialmax.dependence.site_model import SiteModel, split_settings
 from spatialmax.dependence.specification import Parameter
 from spatialmax.dependence.transforms.free import Anisotropy, Free, Scalar, Values
-from spatialmax.dependence.transforms.straightening import straightened
+from spatialmax.dependence.transforms.ridge import Ridge
+from spatialmax.dependence.transforms.straightening import COORDINATES, straightened
 from spatialmax.dependence.variation import Variation
 from spatialmax.errors import InputError
 from spatialmax.parameters import Setting, is_fixed
@@ -116,7 +117,9 @@ class ProcessAtSites(FunctionModel):
 
     splits = True
 
-    def __init__(self, process: Process, positions: Floats, sites: Sites) -> None:
+    def __init__(
+        self, process: Process, positions: Floats, sites: Sites, version: int = COORDINATES
+    ) -> None:
         self._process, self._family = process, process._family()
         settings = process._settings()
         jointly = all(name in settings and settings[name] is None for name in ("ratio", "angle"))
@@ -124,6 +127,9 @@ class ProcessAtSites(FunctionModel):
             del settings["ratio"], settings["angle"]
         typical, count = typical_distance(positions), len(positions)
         self._variation = Variation(self._family, sites.covariates, sites.labels, typical)
+        # Without the rest of the data, which every task would carry to its worker.
+        used = {name: sites.covariates[name] for name in self._family.covariates}
+        self._given = process, positions, sites._replace(covariates=used)
         self._places = self.located(positions, sites.covariates, np.arange(count))
         if settings["nugget"] == 0:
             require_apart(self._places[:, : 3 + len(self._variation.axes)], sites.labels)
@@ -133,14 +139,15 @@ class ProcessAtSites(FunctionModel):
         scalars, fixed = split_settings(parameters, settings, typical)
         fixed |= self._variation.fixed
         anisotropy = [Anisotropy()] if jointly else []
-        straight = (
-            [self._coordinates(scalars, straightened(scalars, fixed, self._family, count, pivot))]
-            if scalars
-            else []
-        )
-        super().__init__(count, [*straight, *anisotropy, *self._variation.free], fixed)
+        straight = straightened(scalars, fixed, self._family, count, pivot, version)
+        own = [self._coordinates(scalars, straight)] if scalars else []
+        super().__init__(count, [*own, *anisotropy, *self._variation.free], fixed)
         self.units |= self._variation.units
         self._plain = SiteModel(count, [*scalars, *anisotropy], fixed)
+        self.ridge = Ridge.of(self._family, self.priors, positions)
+
+    def in_coordinates(self, version: int) -> Self:
+        return self if version == COORDINATES else type(self)(*self._given, version)
 
     def _coordinates(self, scalars: list[Scalar], straight: Free) -> Free:
         """A chance to straighten a ridge that only this process has."""

@@ -14,6 +14,7 @@ from spatialmax.dependence.laws.partitions import PartitionLaw
 from spatialmax.dependence.protocol import Guide, Likelihood
 from spatialmax.dependence.specification import Parameter
 from spatialmax.dependence.transforms.free import Free, Scalar, Values
+from spatialmax.dependence.transforms.ridge import Ridge
 from spatialmax.errors import InputError
 from spatialmax.parameters import Prior, Setting, is_fixed
 
@@ -46,6 +47,8 @@ class SiteModel:
     """How many points V gets at least, however small its error seems in warm-up."""
     splits = False
     """Whether any group of its sites has a likelihood of the same parameters."""
+    ridge: Ridge | None = None
+    """Proposes far-off values that the data can hardly tell from the present ones."""
     law_type = PartitionLaw
 
     def __init__(self, n_sites: int, free: Sequence[Free], fixed: Values) -> None:
@@ -135,6 +138,10 @@ class SiteModel:
 
     def _law(self, distribution: Any, values: Values) -> Law:
         return self.law_type(distribution, self.likelihood(), self.position(values))
+
+    def in_coordinates(self, version: int) -> Self:
+        """The same model, with the positions that a stored run of this version holds."""
+        return self
 
     def restricted(self, sites: Integers) -> Self:
         """Where it `splits`: the model at some of its sites, with the same free parameters."""

@@ -18,6 +18,8 @@ from spatialmax.errors import InputError
 from spatialmax.margins.formulas.formula import parse_formula, term_label
 from spatialmax.parameters import Setting
 
+SHAPE = ("range", "smoothness", "nugget")
+"""The parameters that every family has."""
 STATION_TERM = "site"
 """In the formula of a nugget: a factor for each station, shrunk towards 1."""
 
@@ -37,6 +39,8 @@ class Family(Specification):
     """Whether the curve leaves its value at 0 as h^smoothness does."""
     diagonal = 0.0
     """Its value between a site and itself."""
+    saturation = 1.0
+    """The level, `nugget_amount` plus `rise`, past which two sites are nearly independent."""
     anisotropic: bool
     axes: tuple[str, ...] = ()
     priors: Mapping[str, Setting] = MappingProxyType({})
@@ -99,6 +103,10 @@ class Family(Specification):
         """The family at h = distance / range, with no nugget."""
         raise NotImplementedError
 
+    def rise(self, h: Floats, smoothness: Any) -> Floats:
+        """What the curve adds to `nugget_amount`."""
+        return self.curve(h, smoothness)
+
     def curve_slopes(self, h: Floats, smoothness: float) -> tuple[Floats, Floats, Floats]:
         """The curve, and its derivatives in log h and in the smoothness."""
         up, down = 1 + _STEP, 1 - _STEP
@@ -158,6 +166,7 @@ class Variogram(Family):
     """
 
     nugget_bounds = Parameter(0, math.inf, lambda _: stats.expon(scale=0.5), "[)")
+    saturation = 8.0
 
     def entries(self, distances: Floats, values: Values) -> Floats:
         return values["nugget"] + self.curve(distances / values["range"], values["smoothness"])
@@ -201,6 +210,9 @@ class Correlation(Family):
 
     def nugget_of(self, amount: Floats) -> Floats:
         return -np.expm1(-amount)
+
+    def rise(self, h: Floats, smoothness: Any) -> Floats:
+        return -np.log(self.curve(h, smoothness))
 
     def entries(self, distances: Floats, values: Values) -> Floats:
         curve = self.curve(distances / values["range"], values["smoothness"])

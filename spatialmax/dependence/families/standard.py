@@ -172,6 +172,7 @@ class Bounded(Variogram):
 
     correlation: Correlation
     sill: Setting
+    saturation = Correlation.saturation
 
     def __init__(self, correlation: Correlation | None = None, sill: Setting = None) -> None:
         correlation = PoweredExponential() if correlation is None else correlation
@@ -187,6 +188,9 @@ class Bounded(Variogram):
 
     def nugget_of(self, amount: Floats) -> Floats:
         return self.correlation.nugget_of(amount)
+
+    def rise(self, h: Floats, smoothness: Any) -> Floats:
+        return self.correlation.rise(h, smoothness)
 
     @property
     def parameters(self) -> dict[str, Parameter]:

@@ -62,8 +62,8 @@ class Scalar(Free):
         self.prior = prior
         low, self.centre, high = (self._line(prior.quantile(p)) for p in (0.16, 0.5, 0.84))
         bounded = math.isfinite(prior.lower) or math.isfinite(prior.upper)
-        spread = (high - low) / 2 or 1.0
-        self.scale = min(spread, 1.0) if bounded else spread
+        self.spread = (high - low) / 2 or 1.0
+        self.scale = min(self.spread, 1.0) if bounded else self.spread
 
     def _line(self, value: float) -> float:
         """`Prior.unconstrain`, which also takes values on or past a bound."""

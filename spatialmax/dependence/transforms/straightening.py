@@ -11,8 +11,9 @@ import numpy as np
 from scipy import special
 
 from spatialmax.arrays import Floats
-from spatialmax.dependence.families.family import Family
+from spatialmax.dependence.families.family import SHAPE, Family
 from spatialmax.dependence.transforms.free import Free, Scalar, Values
+from spatialmax.dependence.transforms.funnel import Funnel, softplus
 from spatialmax.parameters import Prior
 
 # With few sites the priors matter more than the ridge, so the changes set in more gently.
@@ -20,29 +21,41 @@ _KNEE_TIMES_SITES = 0.5  # below the knee the nugget's coordinate is logarithmic
 _LEAST_SMOOTHNESS_TIMES_SITES = 2.0
 _NUGGET_UNIT = 0.1
 _TAIL_GROWTH = 4.0  # where the data leave the smoothness open, a linear y has a long tail
-_SHAPE = ("range", "smoothness", "nugget")
+_ALONG_LEVEL = np.array([1.0, 0.0, 0.0])
+
+COORDINATES = 2
+"""The version of these coordinates. A stored run goes on in the version in which it began."""
 
 
 class _Bend(NamedTuple):
-    """The scalars' own positions, their Jacobian, and its log determinant with its gradient."""
+    """The scalars' own positions, their Jacobian, and the gradient of its log determinant."""
 
     plain: Floats
     jacobian: Floats
-    log_determinant: float
+    gradient: Floats
+
+
+class _Found(NamedTuple):
+    """All that the sampler asks of one position."""
+
+    values: dict[str, float]
+    jacobian: Floats
+    """Of the values."""
+    log_prior: float
     gradient: Floats
 
 
 def straightened(
-    scalars: list[Scalar], fixed: Values, family: Family, sites: int, typical: float
+    scalars: list[Scalar], fixed: Values, family: Family, sites: int, typical: float, version: int
 ) -> Free:
     """A process's free scalars; the data know its family best at the ``typical`` distance."""
     priors, declared = {each.prior.name: each.prior for each in scalars}, family.parameters
     unrestricted = all(
         name in priors and (priors[name].lower, priors[name].upper) == declared[name][:2]
-        for name in _SHAPE
+        for name in SHAPE
     )
     if family.starts_as_power and unrestricted:
-        return _LevelAndSlope(scalars, sites, typical)
+        return _LevelAndSlope(scalars, sites, typical, widened=version > 1)
     return _OneByOne(scalars, fixed, sites, typical if family.starts_as_power else None)
 
 
@@ -54,36 +67,43 @@ class _Bent(Free):
         self._index = {scalar.prior.name: number for number, scalar in enumerate(scalars)}
         self._knee = _KNEE_TIMES_SITES / sites
         self._rate = max(1.0, _NUGGET_UNIT / self._knee)
-        self._last: tuple[list[float], _Bend] | None = None
+        self._identity = np.eye(self.size)
+        self._last: tuple[list[float], _Found] | None = None
 
     def values(self, position: Floats) -> dict[str, Any]:
-        pairs = zip(self._scalars, self._bend(position).plain, strict=True)
-        return {scalar.prior.name: scalar.constrain(plain)[0] for scalar, plain in pairs}
+        return dict(self._at(position).values)
 
     def position(self, values: Values) -> Floats:
         return np.array([scalar.position(values) for scalar in self._scalars])
 
     def log_prior(self, position: Floats) -> tuple[float, Floats]:
-        bend = self._bend(position)
-        parts = [each.log_prior(bend.plain[n:]) for n, each in enumerate(self._scalars)]
-        density = sum(part[0] for part in parts) + bend.log_determinant
-        return density, np.dot([part[1] for part in parts], bend.jacobian) + bend.gradient
+        found = self._at(position)
+        return found.log_prior, found.gradient.copy()
 
     def pull_back(self, position: Floats, gradients: Values) -> Floats:
-        bend = self._bend(position)
-        plain = [each.pull_back(bend.plain[n:], gradients) for n, each in enumerate(self._scalars)]
-        return np.dot(plain, bend.jacobian)
+        return np.dot([gradients[name] for name in self._index], self._at(position).jacobian)
 
     def priors(self) -> dict[str, Prior]:
         return {scalar.prior.name: scalar.prior for scalar in self._scalars}
 
-    def _bend(self, position: Floats) -> _Bend:
+    def _at(self, position: Floats) -> _Found:
         """A leapfrog step asks several times for one position, so the last answer is kept."""
         key, last = position.tolist(), self._last
         if last is None or last[0] != key:
-            bend = _Bend(np.array(key, float), np.eye(self.size), 0.0, np.zeros(self.size))
-            last = self._last = key, bend._replace(log_determinant=self._fill(bend))
+            last = self._last = key, self._find(key)
         return last[1]
+
+    def _find(self, position: list[float]) -> _Found:
+        bend = _Bend(np.array(position, float), self._identity.copy(), np.zeros(self.size))
+        density, values, slopes, by_plain = self._fill(bend), {}, [], []
+        for scalar, plain in zip(self._scalars, bend.plain.tolist(), strict=True):
+            values[scalar.prior.name], slope = scalar.constrain(plain)
+            own, by_line = scalar.prior.log_density(scalar.centre + scalar.scale * plain)
+            density += own
+            slopes.append([slope])
+            by_plain.append(by_line * scalar.scale)
+        gradient = np.dot(by_plain, bend.jacobian) + bend.gradient
+        return _Found(values, bend.jacobian * slopes, density, gradient)
 
     def _fill(self, bend: _Bend) -> float:
         """Change the identity into this map, in place; returns the log determinant."""
@@ -92,7 +112,7 @@ class _Bent(Free):
     def _soften(self, position: float) -> tuple[float, float]:
         """knee · softplus(rate · position), which is linear above the knee, and the sigmoid."""
         argument = max(self._rate * float(position), -300.0)
-        soft = max(argument, 0.0) + math.log1p(math.exp(-abs(argument)))
+        soft = softplus(argument)
         return self._knee * soft, math.exp(argument - soft)
 
     def _harden(self, soft: float) -> float:
@@ -106,16 +126,21 @@ class _LevelAndSlope(_Bent):
     e = α g / G. The position is log G, logit(e / 2), and log(1 + 4y)/4, softened, where
     α = 2 − (2 − e) exp(−y).
     For a correlation n is −log(1 − nugget), so that G = −log ρ.
+
+    As α nears 0 the prior of the range holds g ever closer to 1, and so pins the odds n / g. There
+    the position stands for odds that a `Funnel` has widened.
     """
 
-    def __init__(self, scalars: list[Scalar], sites: int, typical: float) -> None:
+    def __init__(self, scalars: list[Scalar], sites: int, typical: float, widened: bool) -> None:
         super().__init__(scalars, sites)
-        self._own = [self._index[name] for name in _SHAPE]
-        self.level = self._own[0]
+        self._own = np.array([self._index[name] for name in SHAPE])
+        self._block, self.level = np.ix_(self._own, self._own), int(self._own[0])
         self._centres = np.array([scalars[number].centre for number in self._own])
         self._scales = np.array([scalars[number].scale for number in self._own])
         self._log_typical = math.log(typical)
         self._correlation = math.isfinite(scalars[self._own[2]].prior.upper)
+        length = scalars[self.level]
+        self._funnel = Funnel(self._log_typical - length.centre, length.spread) if widened else None
 
     def position(self, values: Values) -> Floats:
         position = super().position(values)
@@ -123,43 +148,58 @@ class _LevelAndSlope(_Bent):
         smoothness, rest = 2 * special.expit(logit), 2 * special.expit(-logit)
         log_power = smoothness * (self._log_typical - log_range)
         log_nugget = math.log(np.logaddexp(0, line)) if self._correlation else line
-        log_level = np.logaddexp(log_power, log_nugget)
-        excess = smoothness * math.exp(log_nugget - log_level)
-        log_odds = math.log(smoothness / (rest + excess)) + log_power - log_level
+        log_level, odds = float(np.logaddexp(log_power, log_nugget)), log_nugget - log_power
+        if self._funnel:
+            odds = self._funnel.widen(odds, log_level, smoothness)
+        excess = max(smoothness * special.expit(odds), 1e-300)
+        slope_logit = math.log(smoothness / (rest + excess)) - softplus(odds)
         soft = math.log1p(_TAIL_GROWTH * math.log1p(excess / rest)) / _TAIL_GROWTH
-        position[self._own] = log_level, log_odds, self._harden(soft)
+        position[self._own] = log_level, slope_logit, self._harden(soft)
         return position
 
     def _fill(self, bend: _Bend) -> float:
-        log_level, log_odds = np.clip(bend.plain[self._own[:2]], -200, 200)
-        slope, rest = 2 * special.expit(log_odds), 2 * special.expit(-log_odds)
-        soft, sigmoid = self._soften(bend.plain[self._own[2]])
+        log_level, slope_logit, third = bend.plain[self._own].tolist()
+        log_level, slope_logit = (
+            max(-200.0, min(each, 200.0)) for each in (log_level, slope_logit)
+        )
+        slope, rest = 2 / (1 + math.exp(-slope_logit)), 2 / (1 + math.exp(slope_logit))
+        soft, sigmoid = self._soften(third)
         log_growth = min(_TAIL_GROWTH * soft, 30.0)
         y, soft_slope = math.expm1(log_growth) / _TAIL_GROWTH, self._knee * self._rate * sigmoid
         left, taken = math.exp(-y), -math.expm1(-y)
-        smoothness = slope + rest * taken
-        log_power = log_level + math.log(slope / smoothness)
-        log_nugget = log_level + math.log(rest * taken / smoothness)
-        line, steepness, turn = _nugget_line(math.exp(log_nugget), self._correlation)
+        smoothness, odds = slope + rest * taken, math.log(taken) - slope_logit
 
-        # Each by_ is a gradient in the three coordinates; all but by_y are of a logarithm.
-        by_y = np.array([0, 0, soft_slope * math.exp(log_growth)])
-        by_rest = np.array([0, -slope / 2, 0])
-        by_smoothness = (by_y - by_rest) * (rest * left / smoothness)
-        by_taken = by_y * (left / taken)
-        by_power = np.array([1, rest / 2, 0]) - by_smoothness
-        by_nugget = np.array([1, 0, 0]) + by_rest + by_taken - by_smoothness
+        # Each by_ is a gradient in the three coordinates; by_smoothness is that of its logarithm.
+        y_slope = soft_slope * math.exp(log_growth)
+        by_rising = np.array([0.0, slope / 2, y_slope])  # of −log(2 − α)
+        by_smoothness = by_rising * (rest * left / smoothness)
+        taken_slope = y_slope * left / taken
+        by_odds = np.array([0.0, -1.0, taken_slope])
+        log_determinant = log_growth + math.log(sigmoid / taken) - math.log(smoothness)
+        gradient = -by_smoothness
+        gradient[2] += self._rate * (1 - sigmoid) + _TAIL_GROWTH * soft_slope - taken_slope
+        if self._funnel:
+            centre, width, slopes = self._funnel.at(log_level, smoothness)
+            by_centre, by_width = np.dot(slopes, (_ALONG_LEVEL, by_smoothness))
+            offset = width * (odds - centre)
+            odds = centre + offset
+            by_odds = by_centre + width * (by_odds - by_centre) + offset * by_width
+            log_determinant, gradient = log_determinant + math.log(width), gradient + by_width
+
+        log_power, log_share = log_level - softplus(odds), -softplus(-odds)
+        by_power = _ALONG_LEVEL - math.exp(log_share) * by_odds
+        by_nugget = by_power + by_odds
+        line, steepness, turn = _nugget_line(math.exp(log_level + log_share), self._correlation)
         lines = self._log_typical - log_power / smoothness, math.log(smoothness / rest) + y, line
         rows = [
             (log_power * by_smoothness - by_power) / smoothness,
-            by_smoothness - by_rest + by_y,
+            by_smoothness + by_rising,
             steepness * by_nugget,
         ]
         bend.plain[self._own] = (lines - self._centres) / self._scales
-        bend.jacobian[np.ix_(self._own, self._own)] = rows / self._scales[:, None]
-        bend.gradient[self._own] = turn * by_nugget - by_taken - by_smoothness
-        bend.gradient[self._own[2]] += self._rate * (1 - sigmoid) + _TAIL_GROWTH * soft_slope
-        return log_growth + math.log(sigmoid * steepness / (taken * smoothness))
+        bend.jacobian[self._block] = rows / self._scales[:, None]
+        bend.gradient[self._own] = gradient + turn * by_nugget
+        return log_determinant + math.log(steepness)
 
 
 class _OneByOne(_Bent):

@@ -8,7 +8,7 @@ import numpy as np
 
 from spatialmax.arrays import Booleans, Floats, Integers
 from spatialmax.dependence.protocol import Evaluation, Likelihood
-from spatialmax.inference.mcmc import effect_moves, hamiltonian
+from spatialmax.inference.mcmc import effect_moves, hamiltonian, ridge_moves
 from spatialmax.inference.mcmc.depth_moves import DepthMove
 from spatialmax.inference.mcmc.hamiltonian import Motion, Outcome
 from spatialmax.inference.mcmc.pace import Pace, cut_pace, joint_pace
@@ -107,6 +107,10 @@ class Chain:
         self.point = target.refreshed(self.point, rng)
         if self._move_depths is not None:
             self.point, self.depths_accepted = self._move_depths(target, self.point, rng)
+        if self.iteration % ridge_moves.INTERVAL == 0:
+            self.point = ridge_moves.jump_along_ridge(
+                target, self.point, self.tuning.curvature, rng
+            )
         if target.rounding is not None and self.iteration % _ROUNDING_INTERVAL == 0:
             self.point = redraw_offsets(target, self.point, rng)
         if target.surfaces.effects or target.surfaces.spikes:

@@ -12,6 +12,7 @@ import xarray as xr
 from tqdm.auto import tqdm
 
 from spatialmax.dependence.likelihoods.functions import SINGULAR
+from spatialmax.dependence.transforms.straightening import COORDINATES
 from spatialmax.errors import InputError
 from spatialmax.inference import diagnostics
 from spatialmax.inference.cut import dependence_stage as cut
@@ -84,6 +85,8 @@ class Sampler:
         start: Snapshot | None = None,
         report: Callable[[str], object] = str,
     ) -> None:
+        if start is not None:
+            problem = replace(problem, model=problem.model.in_coordinates(start.coordinates))
         self.problem, self.pool, self.store = problem, pool, store
         self.workers = pool if eager else Workers()
         atom_seed, *self.chain_seeds = np.random.SeedSequence(settings.seed).spawn(
@@ -154,7 +157,8 @@ class Sampler:
         tuning = warmup.first_tuning(job, job.surfaces.transform(margins).x, settings.atoms)
         chains = [chain.start_chain(job, tuning, margins, seed) for seed in self.chain_seeds]
         goal = max(100, _FIRST_DRAWS[settings.method] // settings.chains)
-        return Snapshot(settings, tuning, chains, 0, [{} for _ in chains], goal, 0.0, 0.0)
+        records: list[Record] = [{} for _ in chains]
+        return Snapshot(settings, tuning, chains, 0, records, goal, 0.0, 0.0, COORDINATES)
 
     def _advance(self, snapshot: Snapshot, bar: tqdm) -> Snapshot | None:
         self._show(snapshot, bar)

@@ -29,6 +29,8 @@ class Snapshot(NamedTuple):
     exponent_error: float
     """Of a cut fit: it is measured in warm-up, where the margins stand still."""
     seconds: float
+    coordinates: int = 1
+    """The version of the map from positions to the dependence parameters."""
 
     @property
     def draws(self) -> int:
