@@ -91,6 +91,8 @@ TUNING = {
     "site_precision": "site_precision",
     "depth_slopes": "depth_slopes",
     "depth_steps": "depth_steps",
+    "tilt_matrix": "tilt_matrix",
+    "tilt_log_gap_gradient": "tilt_log_gap_gradient",
 }
 CHAIN = {
     "position": "position",

@@ -29,19 +29,37 @@ class Evaluation(NamedTuple):
 
 
 class Tilt(NamedTuple):
-    """A fixed linear term added to V: the mean slope of its error over the warm-up's draws."""
+    """A fixed term added to V: the mean slope of its error over the warm-up's draws.
+
+    It is linear in x, and in the logs of the matrix's distances from full dependence. A position
+    has long tails along which the matrix stands still, so it serves only for the other parameters.
+    """
 
     position: Floats
     gradient: Floats
     x: Floats
     x_gradient: Floats
+    matrix: Floats
+    log_gap_gradient: Floats
+    """Empty in older runs, where the position's gradient stands for the matrix too."""
 
-    def at(self, position: Floats, x: Floats) -> tuple[Floats, Floats]:
-        """The term for each year, and the gradient of their sum for the position."""
+    def at(self, position: Floats, x: Floats, matrix: Floats) -> tuple[Floats, Floats, Floats]:
+        """The term for each year, and the gradients of their sum for the position and matrix."""
+        term, by_matrix = float(self.gradient @ (position - self.position)), np.zeros(())
+        if self.log_gap_gradient.size:
+            apart = gaps(matrix)
+            term += float(np.vdot(self.log_gap_gradient, np.log(apart / gaps(self.matrix))))
+            by_matrix = self.log_gap_gradient / apart
         # Bounded, so that it cannot outweigh a prior's tail far from where it was measured.
-        share = math.tanh(float(self.gradient @ (position - self.position)) / _TILT_BOUND)
-        yearly = np.nansum(self.x_gradient * (x - self.x), axis=1)
-        return yearly + _TILT_BOUND * share / len(x), self.gradient * (1 - share**2)
+        share = math.tanh(term / _TILT_BOUND)
+        yearly = np.nansum(self.x_gradient * (x - self.x), axis=1) + _TILT_BOUND * share / len(x)
+        return yearly, self.gradient * (1 - share**2), by_matrix * (1 - share**2)
+
+
+def gaps(matrix: Floats) -> Floats:
+    """A variogram, or a correlation less 1; but 1 where that is zero, as on the diagonal."""
+    apart = matrix - matrix[0, 0]
+    return np.where(apart == 0, 1.0, apart)
 
 
 class Guide(NamedTuple):

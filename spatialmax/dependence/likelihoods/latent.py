@@ -148,15 +148,14 @@ class FunctionLikelihood:
             return None
         terms = form.complete(groups, x, bounds, x_gradient)
         yearly, x_gradient = yearly + terms.yearly, terms.x_gradient
-        gradient = self.model.pull_back(
-            position,
-            matrix_gradient - exponent.matrix_gradient,
-            dict(zip(form.scalars, terms.scalar_gradient - exponent.scalar_gradient, strict=True)),
-        )
+        matrix_gradient -= exponent.matrix_gradient
+        slope: Floats | float = 0.0
         if self.tilt is not None:
-            tilted, slope = self.tilt.at(position, x)
-            yearly, gradient = yearly - tilted, gradient - slope
+            tilted, slope, by_matrix = self.tilt.at(position, x, form.matrix)
+            yearly, matrix_gradient = yearly - tilted, matrix_gradient - by_matrix
             x_gradient = x_gradient - self.tilt.x_gradient
+        by_scalar = zip(form.scalars, terms.scalar_gradient - exponent.scalar_gradient, strict=True)
+        gradient = self.model.pull_back(position, matrix_gradient, dict(by_scalar)) - slope
         latent = names.stored(names.EXPONENT, exponent) | names.stored(
             names.FUNCTION_GROUPS, groups
         )

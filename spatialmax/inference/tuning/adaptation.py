@@ -41,6 +41,8 @@ class Tuning(NamedTuple):
     """How fast each latent value typically falls with its depth."""
     depth_steps: Floats = np.empty(0)
     """Each year's step size."""
+    tilt_matrix: Floats = np.empty((0, 0))
+    tilt_log_gap_gradient: Floats = np.empty((0, 0))
 
     def guide(self, atom_seed: int) -> Guide:
         """What the likelihood needs of all this."""
@@ -50,7 +52,11 @@ class Tuning(NamedTuple):
     def tilt(self) -> Tilt | None:
         if not self.tilt_x_gradient.size:
             return None
-        return Tilt(self.reference, self.tilt_gradient, self.reference_x, self.tilt_x_gradient)
+        return Tilt(
+            *(self.reference, self.tilt_gradient),
+            *(self.reference_x, self.tilt_x_gradient),
+            *(self.tilt_matrix, self.tilt_log_gap_gradient),
+        )
 
 
 def adapt_step_size(step_size: float, surplus: float, iteration: int) -> float:

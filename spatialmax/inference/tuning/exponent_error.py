@@ -6,13 +6,13 @@ is the sd, over posterior draws, of ΣV less ΣV from many more atoms, independe
 
 import math
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from spatialmax.arrays import Floats
-from spatialmax.dependence.forms.base import Quadrature
-from spatialmax.dependence.protocol import Tilt
+from spatialmax.dependence.forms.base import GaussianForm, Quadrature
+from spatialmax.dependence.protocol import Tilt, gaps
 from spatialmax.inference.mcmc.chain import Job
 from spatialmax.inference.tuning.adaptation import Tuning
 from spatialmax.parallel import Workers
@@ -20,9 +20,10 @@ from spatialmax.parallel import Workers
 _PROBES = 40
 _AIM = 0.04  # well below the limit of 0.1, since the warm-up sees little of the posterior's tails
 _COSTLY_ATOMS, _COSTLY_AIM = 8192, 0.06  # from here on V takes most of an iteration
-_AIM_OF_FINER = 0.025
 _DECAY = 0.65  # the error falls about as this power of the number of atoms
-_MOST_ATOMS, _MOST_FINER_ATOMS, _LARGEST_SET = 1 << 16, 1 << 19, 1 << 15
+_FINER = 8  # so the yardstick's own error adds 3 % to the figure
+_AIM_OF_SLOPE = 0.012  # the error of the tilt itself
+_MOST_ATOMS, _MOST_FINER_ATOMS, _LARGEST_SET = 1 << 16, 1 << 18, 1 << 15
 
 
 class _Probes(NamedTuple):
@@ -31,6 +32,15 @@ class _Probes(NamedTuple):
     totals: Floats
     gradient: Floats
     x_gradient: Floats
+    log_gap_gradient: Floats
+
+
+class _Draw(NamedTuple):
+    """A draw, as V sees it."""
+
+    position: Floats
+    form: GaussianForm
+    x: Floats
 
 
 def fewest_atoms(sites: int) -> int:
@@ -41,25 +51,27 @@ def _atoms(job: Job, tuning: Tuning) -> Quadrature:
     return job.model.quadrature(tuning.guide(job.atom_seed))
 
 
-def _thinned(draws: Floats) -> Floats:
+def _thinned(job: Job, draws: Floats) -> list[_Draw]:
     pooled = draws.reshape(draws.shape[0] * draws.shape[1], draws.shape[2])
-    return pooled[np.unique(np.linspace(0, len(pooled) - 1, _PROBES).astype(int))]
+    chosen = pooled[np.unique(np.linspace(0, len(pooled) - 1, _PROBES).astype(int))]
+    return [
+        _Draw(position, job.model.form(position), _gumbel(job, margins))
+        for position, margins in zip(*np.split(chosen, [job.model.size], axis=1), strict=True)
+    ]
 
 
-def _probe(job: Job, positions: Floats, tilt: Tilt | None, atoms: Quadrature) -> _Probes:
-    totals = np.empty(len(positions))
-    gradient, x_gradient = np.zeros(job.model.size), np.zeros(job.surfaces.observed.shape)
-    for number, position in enumerate(positions):
-        dependence, margins = np.split(position, [job.model.size])
-        x = _gumbel(job, margins)
-        form = job.model.form(dependence)
+def _probe(model: Any, task: tuple[list[_Draw], Quadrature]) -> _Probes:
+    (draws, atoms), rows = task, []
+    for position, form, x in draws:
         if (found := atoms.exponent(form, x)) is None:
             raise FloatingPointError("the dependence model is numerically singular")
-        totals[number] = found.yearly.sum() + (tilt.at(dependence, x)[0].sum() if tilt else 0)
         by_scalar = dict(zip(form.scalars, found.scalar_gradient, strict=True))
-        gradient += job.model.pull_back(dependence, found.matrix_gradient, by_scalar)
-        x_gradient += found.x_gradient
-    return _Probes(totals, gradient / len(positions), x_gradient / len(positions))
+        gradient = model.pull_back(position, np.zeros_like(form.matrix), by_scalar)
+        by_log_gap = found.matrix_gradient * gaps(form.matrix)
+        np.fill_diagonal(by_log_gap, 0)
+        rows.append((found.yearly.sum(), gradient, found.x_gradient, by_log_gap))
+    totals, *gradients = zip(*rows, strict=True)
+    return _Probes(np.array(totals), *(np.mean(each, axis=0) for each in gradients))
 
 
 def _gumbel(job: Job, margins: Floats) -> Floats:
@@ -69,16 +81,25 @@ def _gumbel(job: Job, margins: Floats) -> Floats:
     return np.clip(job.surfaces.to_gumbel(margins, job.surfaces.observed), -5, 20)
 
 
-def _mean_probe(job: Job, tasks: list[tuple[Floats, Quadrature]], workers: Workers) -> _Probes:
-    found = workers.map(partial(_probe_task, job), tasks)
+def _mean_probe(job: Job, tasks: list[tuple[list[_Draw], Quadrature]], workers: Workers) -> _Probes:
+    found = workers.map(partial(_probe, job.model), tasks)
     return _Probes(*(np.mean(part, axis=0) for part in zip(*found, strict=True)))
 
 
-def _probe_task(job: Job, task: tuple[Floats, Quadrature]) -> _Probes:
-    return _probe(job, task[0], None, task[1])
+def _tilted(job: Job, tuning: Tuning, rough: _Probes, fine: _Probes) -> Tuning:
+    return tuning._replace(
+        tilt_gradient=fine.gradient - rough.gradient,
+        tilt_x_gradient=fine.x_gradient - rough.x_gradient,
+        tilt_matrix=job.model.form(tuning.reference).matrix,
+        tilt_log_gap_gradient=fine.log_gap_gradient - rough.log_gap_gradient,
+    )
 
 
-def _finer(job: Job, tuning: Tuning, positions: Floats, stream: int, workers: Workers) -> _Probes:
+def _terms(tilt: Tilt | None, draws: list[_Draw]) -> Floats:
+    return np.array([tilt.at(p, x, form.matrix)[0].sum() if tilt else 0 for p, form, x in draws])
+
+
+def _finer(job: Job, tuning: Tuning, draws: list[_Draw], stream: int, workers: Workers) -> _Probes:
     """The yardstick: many atoms shared by all draws, with the linear part of their error removed.
 
     The true mean slope comes from a new set of atoms for each draw, whose errors average out.
@@ -86,19 +107,21 @@ def _finer(job: Job, tuning: Tuning, positions: Floats, stream: int, workers: Wo
     own, count = _atoms(job, tuning), max(2, tuning.finer_atoms // _LARGEST_SET)
     sets = [
         own.redrawn(tuning.finer_atoms // count, own.seed + 100 * stream + number)
-        for number in range(count + len(positions))
+        for number in range(count + len(draws))
     ]
-    shared = _mean_probe(job, [(positions, atoms) for atoms in sets[:count]], workers)
-    apart = _mean_probe(job, list(zip(positions[:, None], sets[count:], strict=True)), workers)
-    slope, x_slope = apart.gradient - shared.gradient, apart.x_gradient - shared.x_gradient
-    tilt = Tilt(tuning.reference, slope, tuning.reference_x, x_slope)
-    split = job.model.size
-    terms = [tilt.at(each[:split], _gumbel(job, each[split:]))[0].sum() for each in positions]
+    shared = _mean_probe(job, [(draws, atoms) for atoms in sets[:count]], workers)
+    alone = [([draw], atoms) for draw, atoms in zip(draws, sets[count:], strict=True)]
+    apart = _mean_probe(job, alone, workers)
+    terms = _terms(_tilted(job, tuning, shared, apart).tilt(), draws)
     return apart._replace(totals=shared.totals + terms)
 
 
-def _spread(job: Job, tuning: Tuning, positions: Floats, finer: _Probes) -> float:
-    errors = _probe(job, positions, tuning.tilt(), _atoms(job, tuning)).totals - finer.totals
+def _own(job: Job, tuning: Tuning, draws: list[_Draw]) -> _Probes:
+    return _probe(job.model, (draws, _atoms(job, tuning)))
+
+
+def _spread(tuning: Tuning, draws: list[_Draw], own: _Probes, finer: _Probes) -> float:
+    errors = own.totals + _terms(tuning.tilt(), draws) - finer.totals
     return float(errors.std(ddof=1)) if len(errors) > 1 else math.nan
 
 
@@ -106,37 +129,42 @@ def measure(job: Job, tuning: Tuning, draws: Floats, workers: Workers) -> float:
     """The error over these draws (chain, draw, position), against atoms not used before."""
     if not tuning.atoms:
         return 0.0
-    positions = _thinned(draws)
-    return _spread(job, tuning, positions, _finer(job, tuning, positions, 3, workers))
+    some = _thinned(job, draws)
+    return _spread(tuning, some, _own(job, tuning, some), _finer(job, tuning, some, 0, workers))
 
 
 def _grown(atoms: int, error: float, aim: float) -> int:
-    return atoms << max(1, round(math.log2(error / aim) / _DECAY))
+    """About how many atoms would bring the error down to the aim."""
+    return atoms << max(0, round(math.log2(error / aim) / _DECAY)) if error > aim else atoms
 
 
 def calibrate(job: Job, tuning: Tuning, draws: Floats, workers: Workers, *, grow: bool) -> Tuning:
-    """Tilt V towards that of finer atoms if it is too rough, and add atoms while it still is."""
+    """Tilt V towards that of finer atoms, and add atoms while it is too rough."""
     if not tuning.atoms:
         return tuning
     if grow and tuning.atoms < (least := job.model.least_atoms):
         tuning = tuning._replace(atoms=least, finer_atoms=4 * least)
-    positions = _thinned(draws)
-    finer = _finer(job, tuning, positions, 1, workers)
-    if not (error := _spread(job, tuning, positions, finer)) > _AIM:
+    some, stream = _thinned(job, draws), 1
+    finer, own = _finer(job, tuning, some, stream, workers), _own(job, tuning, some)
+    if not (plain := _spread(tuning, some, own, finer)) > _AIM / 2:
         return tuning
-    # One set's error lies along a few directions, so it may be small by luck.
-    needed = min(max(_grown(tuning.atoms, error, _AIM_OF_FINER), _LARGEST_SET), _MOST_FINER_ATOMS)
-    if needed > tuning.finer_atoms:
-        tuning = tuning._replace(finer_atoms=needed)
-        finer = _finer(job, tuning, positions, 2, workers)
+    for_slope = 2 * min(_grown(tuning.atoms, plain / len(some) ** 0.5, _AIM_OF_SLOPE), _LARGEST_SET)
     while True:
-        own = _probe(job, positions, None, _atoms(job, tuning))
-        tuning = tuning._replace(
-            tilt_gradient=finer.gradient - own.gradient,
-            tilt_x_gradient=finer.x_gradient - own.x_gradient,
-        )
-        most = min(_MOST_ATOMS, tuning.finer_atoms // 2)
-        aim = _AIM if tuning.atoms < _COSTLY_ATOMS else _COSTLY_AIM
-        if not grow or tuning.atoms >= most or _spread(job, tuning, positions, finer) <= aim:
-            return tuning
-        tuning = tuning._replace(atoms=2 * tuning.atoms)
+        tilted = _tilted(job, tuning, own, finer)
+        error, atoms = _spread(tilted, some, own, finer), tuning.atoms
+        if (
+            grow
+            and atoms < _MOST_ATOMS
+            and error > (_AIM if atoms < _COSTLY_ATOMS else _COSTLY_AIM)
+        ):
+            # One set may be rough by bad luck, so the steps are cautious.
+            atoms = min(max(2 * atoms, _grown(atoms, error, 2 * _COSTLY_AIM)), _MOST_ATOMS)
+        if for_slope > tuning.finer_atoms or 4 * atoms > tuning.finer_atoms < _MOST_FINER_ATOMS:
+            wanted = min(max(for_slope, _FINER * atoms), _MOST_FINER_ATOMS)
+            tuning, stream = tuning._replace(finer_atoms=wanted), stream + 1
+            finer = _finer(job, tuning, some, stream, workers)
+        elif atoms == tuning.atoms:
+            return tilted
+        if atoms > tuning.atoms:
+            tuning = tuning._replace(atoms=atoms)
+            own = _own(job, tuning, some)

@@ -25,14 +25,13 @@ def run():
 
 
 def true_error(job, tuning, draws):
-    positions = exponent_error._thinned(draws)
-    ours = exponent_error._probe(
-        job, positions, tuning.tilt(), exponent_error._atoms(job, tuning)
-    ).totals
+    some = exponent_error._thinned(job, draws)
+    ours = exponent_error._own(job, tuning, some).totals
+    ours = ours + exponent_error._terms(tuning.tilt(), some)
     exact = []
-    for dependence, margins in zip(*np.split(positions, [job.model.size], axis=1), strict=True):
+    for dependence, _, x in some:
         process = sm.BrownResnick(sm.Power(**job.model.values(dependence) | {"nugget": 0}))
-        exact.append(process.at(PLACES).exponent(np.exp(job.surfaces.transform(margins).x)).sum())
+        exact.append(process.at(PLACES).exponent(np.exp(x)).sum())
     return np.std(ours - exact, ddof=1)
 
 
