@@ -1,18 +1,21 @@
-"""Time and peak memory of the command line on grids.
+"""Time and peak memory on grids.
 
     python benchmarks/grids.py daily            # a large daily file, made on the spot
     python benchmarks/grids.py fit FILE.nc [options of `spatialmax fit`]
     python benchmarks/grids.py fields --shared ../shared/data   # margins with three fields
+    python benchmarks/grids.py whole            # simulation and regional risk on 100,000 cells
 
 Memory is the largest sum of resident sizes over the command and its workers.
 """
 
 import argparse
 import resource
-import subprocess
 import sys
 import tempfile
 import time
+import warnings
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import netCDF4
@@ -25,6 +28,8 @@ from tqdm import trange
 import spatialmax as sm
 
 ROWS, COLUMNS, DAYS = 400, 500, 365
+SHARED = Path("../shared/data")
+QUESTIONS = ["simulate", "share", "levels"]
 
 
 def measure(*arguments: object) -> None:
@@ -89,8 +94,7 @@ def simulated_grid(cells: int, years: int = 30) -> xr.Dataset:
     return xr.Dataset({"maxima": (("year", "y", "x"), values)}, coordinates)
 
 
-def fit_fields(name: str, shared: Path) -> None:
-    """One fit of the margins with its check, and a map of levels, in this process."""
+def _fit_fields(name: str, shared: Path, workers: int) -> None:
     trend = "gmst" if name == "argentina" else "year"
     if name == "argentina":
         data = sm.read_maxima(shared / "networks/argentina/maxima.nc")
@@ -100,33 +104,65 @@ def fit_fields(name: str, shared: Path) -> None:
     else:
         data = simulated_grid(int(name))
     margins = sm.GEV(f"field() + field({trend})", "field()")
-    cpu, wall = time.process_time(), time.perf_counter()
-    result = sm.fit(data, sm.Independence(), margins, method="cut", seed=1, workers=1)
-    result.return_levels(100)
-    cpu, wall = time.process_time() - cpu, time.perf_counter() - wall
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
-    sizes = result.posterior.sizes
-    print(
-        f"| {name} | {sizes['site']:,} | {result.data.sizes['year']} "
-        f"| {sizes['chain'] * sizes['draw']} | {cpu:.0f} | {wall:.0f} | {peak:.2f} |",
-        flush=True,
-    )
-    print(result.check(), file=sys.stderr)
+    running = {"workers": workers, "progress": False}
+    result = sm.fit(data, sm.Independence(), margins, method="cut", seed=1, **running)
+    result.return_levels(100, **running)
 
 
-def fields(names: list[str], shared: Path) -> None:
-    """Each in a process of its own, whose peak memory is then that case's."""
-    if len(names) == 1:
-        fit_fields(names[0], shared)
-        return
-    print("| Data | Cells | Years | Draws | CPU, s | Wall, s | Peak, GB |", flush=True)
+def _ask(question: str, folder: Path, workers: int) -> None:
+    fit, grid = sm.open_fit(folder / "fit.nc"), xr.load_dataset(folder / "grid.nc")
+    running = {"workers": workers, "progress": False}
+    if question == "simulate":
+        fit.simulate(100, grid, seed=1, **running).to_netcdf(folder / "years.nc")
+    elif question == "share":
+        fit.share_exceeding(grid, period=100, shares=[0.01, 0.1], **running)
+    else:
+        fit.regional_return_levels([20, 100], grid, **running)
+
+
+def _in_new_process(*arguments: object) -> tuple[float, float]:
+    start = time.perf_counter()
+    peak = peak_gigabytes([sys.executable, __file__, *map(str, arguments)])
+    return time.perf_counter() - start, peak
+
+
+def fields_row(name: str, shared: Path = SHARED, workers: int = 2) -> tuple[float, float]:
+    """Wall seconds and peak GB of a fit of margins with three fields, its check and its levels.
+
+    ``name`` is "argentina", "nrcan", or a number of simulated cells.
+    """
+    return _in_new_process("--workers", workers, "one-fit", name, shared)
+
+
+def whole_grid_row(question: str, cells: int = 100_000, workers: int = 2) -> tuple[float, float]:
+    """Wall seconds and peak GB of one of `QUESTIONS` about `Events`, with 100 posterior draws.
+
+    The fit, which is not timed, is a short one at 25 of the cells.
+    """
+    data, rng = simulated_grid(cells), np.random.default_rng(0)
+    rows, columns = (xr.Variable("site", rng.permutation(data.sizes["x"])[:25]) for _ in "yx")
+    model = sm.Events(sm.PoweredExponential(smoothness=1.5), rate=15, df=12)
+    short = {"chains": 1, "warmup": 100, "draws": 100, "seed": 1, "workers": 1, "progress": False}
+    stations = data.isel(y=rows, x=columns).assign_coords(site=np.arange(25))
+    fit = sm.fit(stations, model, sm.GEV("x + y + year"), check=False, **short)
+    with tempfile.TemporaryDirectory() as folder:
+        fit.to_netcdf(Path(folder) / "fit.nc")
+        data.drop_dims("year").to_netcdf(Path(folder) / "grid.nc")
+        return _in_new_process("--workers", workers, "one-question", question, folder)
+
+
+def table(row: Callable[[str], tuple[float, float]], names: list[str]) -> None:
+    print("| Case | Wall, s | CPU, s | Peak, GB |\n|---|---|---|---|", flush=True)
     for name in names:
-        subprocess.run([sys.executable, __file__, "fields", name, "--shared", shared], check=True)
+        before = _cpu_seconds()
+        wall, peak = row(name)
+        print(f"| {name} | {wall:.0f} | {_cpu_seconds() - before:.0f} | {peak:.2f} |", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
     parser.add_argument("--keep", type=Path, metavar="FOLDER", help="write the outputs here")
+    parser.add_argument("--workers", type=int, default=2, help="for fields and whole")
     cases = parser.add_subparsers(dest="case", required=True)
     cases.add_parser("daily").add_argument("--years", type=int, default=20)
     fitting = cases.add_parser("fit")
@@ -134,11 +170,25 @@ def main() -> None:
     fitting.add_argument("options", nargs=argparse.REMAINDER)
     large = cases.add_parser("fields")
     large.add_argument("names", nargs="*", default=["argentina", "nrcan", "10000", "100000"])
-    large.add_argument("--shared", type=Path, default=Path("../shared/data"))
+    large.add_argument("--shared", type=Path, default=SHARED)
+    cases.add_parser("whole").add_argument("names", nargs="*", default=QUESTIONS)
+    for case in "one-fit", "one-question":  # what a row runs in its own process
+        one = cases.add_parser(case)
+        one.add_argument("name")
+        one.add_argument("folder", type=Path)
     given = parser.parse_args()
+    warnings.simplefilter("ignore", sm.SpatialmaxWarning)  # no doubt about a fit changes its cost
     if given.case == "fields":
-        fields(given.names, given.shared)
-        return
+        table(partial(fields_row, shared=given.shared, workers=given.workers), given.names)
+    elif given.case == "whole":
+        table(partial(whole_grid_row, workers=given.workers), given.names)
+    elif given.case.startswith("one-"):
+        (_fit_fields if given.case == "one-fit" else _ask)(given.name, given.folder, given.workers)
+    else:
+        _command_line(given)
+
+
+def _command_line(given: argparse.Namespace) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = given.keep or Path(scratch)
         folder.mkdir(parents=True, exist_ok=True)

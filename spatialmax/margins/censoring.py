@@ -4,7 +4,7 @@ The coordinate ``value_kind(year, site)`` says so, and ``maxima`` holds the boun
 year. So any part of the data, and any file of them, carries its own censoring.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
@@ -67,6 +67,12 @@ class Censoring:
         # Under a bound a dry year cannot be told from a mild one.
         counted = ~np.isnan(data["maxima"].values) & ~bounded
         return cls(censored, dry, bounded, DryYears.of(dry, counted) if dry.any() else None)
+
+    def at_sites(self, sites: Integers) -> "Censoring":
+        dry = self.dry_years
+        if dry is not None:
+            dry = replace(dry, by_site=dry.by_site[:, sites], chance=dry.chance[sites])
+        return Censoring(self.censored[:, sites], self.dry[:, sites], self.bounded[:, sites], dry)
 
     @property
     def hidden(self) -> Booleans:

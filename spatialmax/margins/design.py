@@ -6,7 +6,7 @@ The map is linear up to the link, which only `surfaces`, `at_cells` and `linked`
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -113,6 +113,24 @@ class Design:
     def has_cells(self) -> bool:
         """Whether some surface is more than a part by site plus a part by year."""
         return bool(self.dense) or any(effect.multiplier is not None for effect in self.effects)
+
+    def at_sites(self, sites: Integers) -> tuple["Design", Integers]:
+        """The design of some sites alone, and which of the coordinates are its own."""
+        padded = np.resize(sites, -(-len(sites) // WIDTH) * WIDTH)
+        split, count = len(self.separable) - 3 * self.years, self.coefficients
+        rows = [part * split // 3 + padded for part in range(3)] + [
+            split + np.arange(3 * self.years)
+        ]
+        effects = [e.at_sites(sites, count + n * len(sites)) for n, e in enumerate(self.effects)]
+        design = replace(
+            self,
+            sites=len(sites),
+            effects=effects,
+            separable=np.asfortranarray(self.separable[np.concatenate(rows)]),
+            dense={parameter: matrix[:, padded] for parameter, matrix in self.dense.items()},
+        )
+        own = [np.arange(count), *(effect.span.start + sites for effect in self.effects)]
+        return design, np.concatenate(own)
 
     def chunks(self) -> Iterator[slice]:
         """Runs of years short enough to lay out, with all their derivatives, in little memory."""

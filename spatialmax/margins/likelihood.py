@@ -4,14 +4,14 @@ A value has log density −log σ − (1 + ξ)x − exp(−x), with x as in `spa
 rounded value has the log probability of its interval, and a censored one that up to its bound.
 """
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import polynomial
 
-from spatialmax.arrays import Booleans, Floats
+from spatialmax.arrays import Booleans, Floats, Integers
 from spatialmax.kernels.gev import SERIES, SERIES_RADIUS
 from spatialmax.margins.censoring import Censoring
 from spatialmax.margins.design import Design
@@ -19,6 +19,7 @@ from spatialmax.margins.links import log_link_gradient, log_link_hessian
 
 _SERIES = np.array([np.pad(polynomial.polyder(SERIES, n), (0, n)) for n in range(3)])
 _DEEPEST_GUMBEL = -200.0
+_BLOCK_VALUES = 6000
 # The likelihood has no maximum once the shape is below −1, so a penalty holds it off.
 LOWEST_SHAPE, _STIFFNESS = -0.8, 50.0
 
@@ -113,6 +114,21 @@ def log_probability(values: Floats, surfaces: Floats, sign: float, step: float) 
     return Expansion(np.log(-np.expm1(-gap)) - extreme.value, change - extreme.gradient, hessian)
 
 
+def _in_blocks(
+    function: Callable[..., Expansion], values: Floats, surfaces: Floats, *rest: float
+) -> Expansion:
+    """A few sites at a time, whose many intermediate arrays then stay in the cache."""
+    if values.size <= 2 * _BLOCK_VALUES:
+        return function(values, surfaces, *rest)
+    whole = Expansion(*(np.empty((3,) * order + values.shape) for order in range(3)))
+    step = max(1, _BLOCK_VALUES // len(values))
+    for start in range(0, values.shape[1], step):
+        sites = np.s_[..., start : start + step]
+        for array, part in zip(whole, function(values[sites], surfaces[sites], *rest), strict=True):
+            array[sites] = part
+    return whole
+
+
 def through_log_link(cells: Expansion, location: Floats) -> Expansion:
     hessian = log_link_hessian(cells.hessian, location)
     hessian[0, 0] += location * cells.gradient[0]
@@ -148,6 +164,13 @@ class IndependenceLikelihood:
         exact = self.exact.sum()
         return float(len(self.observed) * exact / (exact + self.censoring.hidden.sum()))
 
+    def at_sites(self, sites: Integers) -> tuple["IndependenceLikelihood", Integers]:
+        """That of some sites alone, and which of the coordinates are its own."""
+        design, own = self.design.at_sites(sites)
+        censoring = None if self.censoring is None else self.censoring.at_sites(sites)
+        observed = np.ascontiguousarray(self.observed[:, sites])
+        return replace(self, design=design, observed=observed, censoring=censoring), own
+
     def information(self, coordinates: Floats) -> Information | None:
         """None if some value is impossible."""
         return assemble(self.design, self.chunks(coordinates))
@@ -171,9 +194,9 @@ class IndependenceLikelihood:
         values = self.observed[years]
         with np.errstate(all="ignore"):
             if self.rounding is None:
-                cells = log_density(values, surfaces, self.sign)
+                cells = _in_blocks(log_density, values, surfaces, self.sign)
             else:
-                cells = log_probability(values, surfaces, self.sign, self.rounding)
+                cells = _in_blocks(log_probability, values, surfaces, self.sign, self.rounding)
             if self.censoring is not None:
                 self._censor(cells, years, surfaces)
             if self.design.log_link:

@@ -1,14 +1,14 @@
 """GEV margins for given data: what the samplers and estimators work with."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from spatialmax.arrays import Floats
+from spatialmax.arrays import Floats, Integers
 from spatialmax.errors import InputError
 from spatialmax.kernels import gev as kernels
 from spatialmax.kernels.simd.lanes import WIDTH
@@ -91,6 +91,12 @@ class Surfaces:
             for parameter, block in zip(PARAMETERS, self.blocks, strict=True)
             for label, sd in zip(block.labels, block.column_sds, strict=True)
         }
+
+    def at_sites(self, sites: Integers) -> tuple["Surfaces", Integers]:
+        """To transform the data of some sites alone; and which entries of a position they need."""
+        few, own = self.likelihood().at_sites(sites)
+        part = replace(self, design=few.design, observed=few.observed, censoring=few.censoring)
+        return replace(part, labels=np.asarray(self.labels)[sites]), own
 
     def transform(
         self, position: Floats, observed: Floats | None = None, weights: Floats | None = None

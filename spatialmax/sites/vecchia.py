@@ -130,21 +130,10 @@ class Neighbourhoods:
             return -np.inf
         return float(-0.5 * (np.log(variances) + innovations**2 / variances).sum())
 
-    def root(self, covariance: Covariance) -> sparse.csr_array:
-        """R over (row, site), with RᵀR the precision. In the rows' order it is triangular."""
-        present, count = self.members >= 0, len(self.members)
-        starts = np.append(0, np.cumsum(present.sum(axis=1)))
-        entries = self.contrasts(covariance)[present], self.members[present], starts
-        return sparse.csr_array(entries, (count, len(self.positions)))
-
-    def simulate(self, covariance: Covariance, normals: Floats) -> Floats:
-        """Values over (site, draw) from independent standard normal ones of that shape."""
-        order, values = self.members[:, -1], np.empty(normals.shape)
-        triangle = self.root(covariance)[:, order]
-        # SciPy 1.15 solves only with 32-bit indices.
-        triangle.indices, triangle.indptr = sparse.safely_cast_index_arrays(triangle)
-        values[order] = sparse.linalg.spsolve_triangular(triangle, normals, overwrite_A=True)
-        return values
+    def links(self) -> sparse.csr_array:
+        """Positive for the pairs of sites at which a precision on these rows is not zero."""
+        pattern = abs(SparseFactor(self.members, np.ones(self.members.shape, np.float32)).root())
+        return sparse.csr_array(pattern.T @ pattern)
 
 
 def _table(curve: Callable[[Floats], Floats], extent: float) -> Floats:

@@ -14,6 +14,7 @@ import numpy as np
 
 from spatialmax.arrays import Floats, Integers
 from spatialmax.inference.cut import smoothing
+from spatialmax.inference.cut.dissection import dissection_order
 from spatialmax.inference.cut.given_priors import GivenPriors
 from spatialmax.inference.cut.importance import Pool
 from spatialmax.inference.cut.site_estimates import site_estimates
@@ -66,9 +67,11 @@ class FieldBootstrap:
         few, present = near.across_scales(), ~np.isnan(surfaces.observed)
         noises = [smoothing.Noise.of(e, influences, present, few) for e in surfaces.effects]
         del years, influences
+        report("ordering the sites")
+        order = dissection_order(near.positions, near.links())
         self._errors = [
-            self._smooth(effect, noise, near, rng, partial(report, f"smoothing {effect.name}"))
-            for effect, noise in zip(surfaces.effects, noises, strict=True)
+            self._smooth(each, noise, near, order, rng, partial(report, f"smoothing {each.name}"))
+            for each, noise in zip(surfaces.effects, noises, strict=True)
         ]
         self._support = SiteSupport(surfaces, rounding, possible, self._site_covariances())
         centre = self._support.mended(self._estimate)
@@ -117,6 +120,7 @@ class FieldBootstrap:
         effect: Effect,
         noise: smoothing.Noise,
         near: Neighbourhoods,
+        order: Integers,
         rng: np.random.Generator,
         tick: Callable[[], object],
     ) -> _SmoothingErrors:
@@ -129,7 +133,7 @@ class FieldBootstrap:
         residuals = own - terms @ np.linalg.lstsq(terms * weights[:, None], own * weights)[0]
         pool = smoothing.hyper_pool(effect, residuals, noise, few, rng)
         tick()
-        smoother = smoothing.Smoother(effect, pool.moments()[0], noise, terms, near)
+        smoother = smoothing.Smoother(effect, pool.moments()[0], noise, terms, near, order)
         for start in range(0, len(self._shifts), _ROWS_AT_ONCE):
             _apply(smoother, steps, effect, self._shifts[start : start + _ROWS_AT_ONCE])
             tick()
@@ -141,7 +145,7 @@ class FieldBootstrap:
         unknown = np.sqrt(noise.variance * extra) * (present.sum(axis=0) < _SHORT_RECORD)
         for stratum, hyper in enumerate(typical):
             normals = rng.standard_normal((2, design.sites, _ROWS_A_STRATUM)) / _ROWS_A_STRATUM**0.5
-            truth = near.simulate(partial(smoothing.effect_covariance, effect, hyper), normals[0]).T
+            truth = near.factor(*effect.mixed_curve(hyper)).colour(normals[0]).T
             found, smoothed = smoother(truth + unknown * normals[1].T)
             coefficients[stratum], values[stratum] = -found @ steps.T, truth - smoothed
             tick()

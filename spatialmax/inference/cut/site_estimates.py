@@ -27,6 +27,7 @@ _WEAK_SDS, _WEAK_COEFFICIENT_SDS = (10.0, 1.0, 0.25), (2.0, 0.3, 0.1)
 _PULL_LEFT = 0.01  # keeps a site with next to no data finite
 _GAIN_A_SITE, _MOST_STEPS, _MOST_TRIES = 1e-6, 80, 40
 _LARGEST_LOSS = 1.0  # of a site's log density, in a step that counts as having gone too far there
+_SLOW_GAIN, _SLOW_SHARE = 30.0, 0.1  # times the median site's gain; of the sites
 _SIMULATED_SITES, _MOST_SIMULATIONS = 200, 10
 
 
@@ -111,8 +112,13 @@ def _climb(
     precisions: Floats,
     start: Floats,
     tick: Callable[[], object],
+    *,
+    held: bool = False,
 ) -> tuple[Floats, Floats]:
-    """The mode and each year's score there. A site that overshoots takes a shorter Newton step."""
+    """The mode and each year's score there. A site that overshoots takes a shorter Newton step.
+
+    With ``held``, the coefficients stay as they are.
+    """
     design, count = likelihood.design, likelihood.design.coefficients
 
     def evaluate(coordinates: Floats) -> tuple[SiteInformation, Floats, float]:
@@ -123,11 +129,23 @@ def _climb(
         return information, heights, heights.sum() - costs[:count].sum()
 
     coordinates, (information, heights, height) = start, evaluate(start)
+    may_settle = False
     for _ in range(_MOST_STEPS):
         gradient = information.scores.sum(axis=0) - precisions * coordinates
         together, alone = SiteSolver.of(information, precisions).parts(gradient)
+        together *= not held
         if (together + alone) @ gradient < _GAIN_A_SITE * design.sites:
             break
+        # A value next to its end point takes many steps, and would hold up all the other sites.
+        gains = (alone * gradient)[count:].reshape(-1, design.sites).sum(axis=0)
+        slow = np.flatnonzero(gains > max(_SLOW_GAIN * np.median(gains), _LARGEST_LOSS))
+        if may_settle and 0 < len(slow) < _SLOW_SHARE * design.sites:
+            few, own = likelihood.at_sites(slow)
+            coordinates, may_settle = coordinates.copy(), False
+            coordinates[own] = _climb(few, precisions[own], coordinates[own], str, held=True)[0]
+            information, heights, height = evaluate(coordinates)
+            continue
+        may_settle = not held
         for attempt in range(_MOST_TRIES):
             offered = coordinates + together + alone
             trial = evaluate(offered)

@@ -8,7 +8,6 @@ precisions Qu and Qe, the smoothed effect is (Qu + Qe)⁻¹ Qe (z − Xγ).
 """
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from scipy import linalg, optimize, special
@@ -69,10 +68,11 @@ class Noise:
         )
         return profile(best.x)[1]
 
+    def curve(self, distances: Floats) -> Floats:
+        return self.variance * (1 - self.nugget) * np.exp(-((distances / self.range) ** self.power))
+
     def covariance(self, distances: Floats, sites: Integers) -> Floats:
-        matrices = (
-            self.variance * (1 - self.nugget) * np.exp(-((distances / self.range) ** self.power))
-        )
+        matrices = self.curve(distances)
         np.einsum("sii->si", matrices)[...] = self.variance * (1 + self.extra[sites])
         return matrices
 
@@ -138,25 +138,29 @@ def hyper_pool(
     return Pool(pool.points[:, :4], pool.log_weights)
 
 
-def effect_covariance(effect: Effect, hyper: Floats, distances: Floats, sites: Integers) -> Floats:
-    return effect.mixed_covariance(hyper, distances)
-
-
 class Smoother:
-    """The linear map from z to γ and u, at one value of the effect's hyperparameters."""
+    """The linear map from z to γ and u, at one value of the effect's hyperparameters.
+
+    The sites are eliminated in the given ``order``.
+    """
 
     def __init__(
-        self, effect: Effect, hyper: Floats, noise: Noise, terms: Floats, near: Neighbourhoods
+        self,
+        effect: Effect,
+        hyper: Floats,
+        noise: Noise,
+        terms: Floats,
+        near: Neighbourhoods,
+        order: Integers,
     ) -> None:
-        own, errors = (
-            near.root(partial(effect_covariance, effect, hyper)),
-            near.root(noise.covariance),
-        )
+        own = near.factor(*effect.mixed_curve(hyper)).root()[:, order]
+        errors = near.factor(noise.curve, noise.variance * (1 + noise.extra)).root()[:, order]
+        self._order, self._back, terms = order, np.argsort(order), terms[order]
         prior, self._precision = own.T @ own, errors.T @ errors
         # The matrix is positive definite, so SuperLU needs no pivots and can keep it sparse.
         self._factor = splu(
             (prior + self._precision).tocsc(),
-            permc_spec="MMD_AT_PLUS_A",
+            permc_spec="NATURAL",
             diag_pivot_thresh=0.0,
             options={"SymmetricMode": True},
         )
@@ -166,6 +170,7 @@ class Smoother:
 
     def __call__(self, estimates: Floats) -> tuple[Floats, Floats]:
         """γ over (row, term) and u over (row, site), from z over (row, site)."""
-        terms = self._regression @ estimates.T
-        values = self._factor.solve(self._precision @ estimates.T) - self._smoothed_terms @ terms
-        return terms.T, values.T
+        ordered = estimates.T[self._order]
+        terms = self._regression @ ordered
+        values = self._factor.solve(self._precision @ ordered) - self._smoothed_terms @ terms
+        return terms.T, values[self._back].T

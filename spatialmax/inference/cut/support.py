@@ -21,6 +21,7 @@ _ROOM = 1.5  # times the fitted value, for those that the fit itself finds surpr
 _MOST_BOUNDS, _MOST_REFLECTIONS = 60, 25
 _OVERSHOOT = 1e-3
 _SHAPE_DIFFERENCE = 1e-6
+_BLOCK_VALUES = 100_000
 
 
 def nothing_possible() -> InputError:
@@ -33,7 +34,7 @@ def nothing_possible() -> InputError:
 class Support:
     def __init__(self, surfaces: Surfaces, rounding: float | None, centre: Floats) -> None:
         self.surfaces, self.half_step = surfaces, surfaces.sign * (rounding or 0.0) / 2
-        mild, extreme = self._ends(centre)
+        mild, extreme = self._ends(surfaces, centre)
         highest = np.log(np.isfinite(surfaces.observed).sum()) + _SURPRISE
         self.upper = np.fmax(mild * _ROOM, highest)
         if surfaces.censoring is not None:
@@ -48,7 +49,7 @@ class Support:
         Distance is measured so that the columns of ``axes`` are orthonormal.
         """
         for _ in range(_MOST_REFLECTIONS):
-            mild, extreme = self._ends(coordinates)
+            mild, extreme = self._ends(self.surfaces, coordinates)
             above, below = np.nonzero(mild > self.upper), np.nonzero(extreme < self.lower)
             if not (len(above[0]) or len(below[0])):
                 return coordinates
@@ -65,9 +66,9 @@ class Support:
             coordinates = coordinates + 2 * axes @ step
         return None
 
-    def _ends(self, coordinates: Floats) -> tuple[Floats, Floats]:
+    def _ends(self, surfaces: Surfaces, coordinates: Floats) -> tuple[Floats, Floats]:
         """The mild and the extreme end of each value's interval, on the Gumbel scale."""
-        observed, to_gumbel = self.surfaces.observed, self.surfaces.gumbel_at
+        observed, to_gumbel = surfaces.observed, surfaces.gumbel_at
         if not self.half_step:
             x = to_gumbel(coordinates, observed)
             return x, x
@@ -110,18 +111,26 @@ class SiteSupport(Support):
         self, surfaces: Surfaces, rounding: float | None, centre: Floats, covariances: Floats
     ) -> None:
         super().__init__(surfaces, rounding, centre)
-        self.covariances = covariances
+        self.covariances, (years, count) = covariances, surfaces.observed.shape
+        runs = np.array_split(np.arange(count), -(-years * count // _BLOCK_VALUES))
+        self._blocks = [(*surfaces.at_sites(run), slice(run[0], run[-1] + 1)) for run in runs]
+
+    def _impossible(self, coordinates: Floats) -> Integers:
+        """A block of sites at a time, which stays in the cache."""
+        found = []
+        for block, own, sites in self._blocks:
+            mild, extreme = self._ends(block, coordinates[own])
+            found.append(((mild > self.upper[:, sites]) | (extreme < self.lower[:, sites])).any(0))
+        return np.flatnonzero(np.concatenate(found))
 
     def mended(self, coordinates: Floats) -> Floats | None:
         """The draw with the effects of impossible sites reflected, or None if that fails."""
         design, coordinates = self.surfaces.design, coordinates.copy()
-        mild, extreme = self._ends(coordinates)
-        sites = np.flatnonzero(((mild > self.upper) | (extreme < self.lower)).any(axis=0))
-        if not len(sites):
+        if not len(sites := self._impossible(coordinates)):
             return coordinates
         values = coordinates[design.coefficients :].reshape(-1, design.sites)
-        years, parts = np.arange(design.years)[:, None], design.parts(coordinates)
-        formulas = design.formulas_at_cells(parts, years, sites[None])
+        years, (few, own) = np.arange(design.years)[:, None], design.at_sites(sites)
+        formulas = few.formula_values(few.parts(coordinates[own]), slice(None))
         for _ in range(_MOST_REFLECTIONS):
             cells = from_log_link(formulas) if design.log_link else formulas
             with np.errstate(all="ignore"):

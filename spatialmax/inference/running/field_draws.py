@@ -4,6 +4,8 @@ Each draw follows from the seed, the chain and its number. So workers get only t
 dependence sites, a checkpoint holds only the coefficients, and a resumed run draws the rest anew.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from spatialmax.arrays import Floats
@@ -35,6 +37,8 @@ class FieldDraws:
     def __init__(self, margins: CutMargins, seed: int) -> None:
         self.margins, self.seed = margins, seed
         self.most_at_once = max(2, _VALUES_AT_ONCE // margins.surfaces.observed.size)
+        few, self._needed = margins.surfaces.at_sites(margins.sites)
+        self._few = replace(margins, surfaces=few, sites=np.arange(len(margins.sites)))
         self._made: dict[tuple[int, int], Floats] = {}
 
     def given(self, chain: int, numbers: range) -> list[MarginDraw]:
@@ -43,7 +47,7 @@ class FieldDraws:
         for number in numbers:
             position, hypers = self._draw(chain, number)
             self._made[chain, number] = position
-            held = self.margins.held(position.astype(float))
+            held = self._few.held(position[self._needed].astype(float))
             draws.append(MarginDraw(position[:count].astype(float), hypers, *held))
         return draws
 

@@ -5,9 +5,10 @@ fields gives a share of the variance to a smooth part of the same range instead:
 close, their differences would otherwise rule out a broad pattern that has no fine detail.
 """
 
+import copy
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -98,6 +99,15 @@ class Effect:
     def distances(self) -> Floats:
         return squareform(pdist(self.positions))
 
+    def at_sites(self, sites: Integers, first: int) -> "Effect":
+        """At some of its sites, with their coordinates from ``first`` on."""
+        part = copy.copy(self)
+        vars(part).pop("distances", None)
+        part.positions, part.span = self.positions[sites], slice(first, first + len(sites))
+        if self.multiplier is not None and self.multiplier.shape[1] > 1:
+            part.multiplier = self.multiplier[:, sites]
+        return part
+
     def slope(self, years: Integers | slice, sites: Integers | slice) -> Floats | float:
         """The derivative of the formula's value in these cells for their site's coordinate."""
         if self.multiplier is None:
@@ -120,12 +130,25 @@ class Effect:
         )
 
     def mixed_covariance(self, hyper: Floats, distances: Floats) -> Floats:
-        """Within sets of sites so far apart. A fourth entry of ``hyper`` gives the smooth share."""
-        (sd, length, nugget), share = self.values(hyper[:3]), smooth_share(hyper[3])
-        variance, (rough, smooth) = (sd / self.unit) ** 2, correlations(distances, length)
-        covariance = variance * share * smooth + variance * (1 - share) * (1 - nugget) * rough
-        np.einsum("...ii->...i", covariance)[...] = variance * (1 + JITTER)
+        """Within sets of sites so far apart."""
+        curve, variance = self.mixed_curve(hyper)
+        covariance = curve(distances)
+        np.einsum("...ii->...i", covariance)[...] = variance
         return covariance
+
+    def mixed_curve(self, hyper: Floats) -> tuple[Callable[[Floats], Floats], float]:
+        """The covariance of two sites by their distance, and a site's variance.
+
+        A fourth entry of ``hyper`` gives the smooth share.
+        """
+        (sd, length, nugget), share = self.values(hyper[:3]), smooth_share(hyper[3])
+        variance = (sd / self.unit) ** 2
+
+        def curve(distances: Floats) -> Floats:
+            rough, smooth = correlations(distances, length)
+            return variance * share * smooth + variance * (1 - share) * (1 - nugget) * rough
+
+        return curve, variance * (1 + JITTER)
 
     def covariance(self, hyper: Floats) -> Floats:
         sd, length, nugget = self.values(hyper)

@@ -8,6 +8,8 @@ import spatialmax as sm
 from spatialmax.inference.cut import smoothing
 from spatialmax.inference.cut.field_stage import FieldBootstrap
 from spatialmax.inference.cut.site_estimates import site_estimates
+from spatialmax.margins.effects.site_blocks import SiteInformation
+from spatialmax.margins.likelihood import IndependenceLikelihood
 from spatialmax.sites.vecchia import Neighbourhoods
 from tests.margins.samples import bind, cut_draws, labelled, positions_of, scalars, stations
 
@@ -44,7 +46,8 @@ def test_the_smoother_is_universal_kriging():
     own = effect.mixed_covariance(hyper, cdist(points, points))
     precision = np.linalg.inv(own + noise.covariance(cdist(points, points)[None], np.arange(11))[0])
     expected = np.linalg.solve(terms.T @ precision @ terms, terms.T @ precision @ z)
-    smoother = smoothing.Smoother(effect, hyper, noise, terms, Neighbourhoods.of(points))
+    near = Neighbourhoods.of(points)
+    smoother = smoothing.Smoother(effect, hyper, noise, terms, near, np.roll(np.arange(11), 3))
     found, values = smoother(z[None])
     np.testing.assert_allclose(found[0], expected)
     np.testing.assert_allclose(values[0], own @ precision @ (z - terms @ expected), atol=1e-9)
@@ -171,3 +174,35 @@ def test_a_shape_held_by_the_penalty_fails_the_check():
     data, margins = stations(shape=-1.3, trend=0), sm.GEV("x + field(year)")
     fit = sm.fit(data, sm.Independence(), margins, warmup=10, draws=20, **QUICK)
     assert "shape_bound" in fit.check()["margins"].details
+
+
+@pytest.mark.parametrize("link", ["identity", "log"])
+def test_some_sites_alone_have_their_part_of_the_likelihood(link):
+    margins = sm.GEV("x * year + field() + field(rain)", "y + field()", link=link)
+    surfaces, sites = bind(margins, stations()), np.array([8, 2, 5])
+    coordinates = site_estimates(surfaces, 0.5, str).possible
+    few, own = surfaces.at_sites(sites)
+    np.testing.assert_allclose(
+        few.gumbel_at(coordinates[own], few.observed),
+        surfaces.gumbel_at(coordinates, surfaces.observed)[:, sites],
+    )
+    whole, part = (
+        SiteInformation.of(each.design, each.likelihood(0.5).chunks(at))
+        for each, at in ((surfaces, coordinates), (few, coordinates[own]))
+    )
+    for name in "values", "border", "own":
+        np.testing.assert_allclose(getattr(part, name), getattr(whole, name)[sites], atol=1e-9)
+
+
+@slow
+def test_settling_slow_sites_by_themselves_finds_the_same_mode(monkeypatch):
+    data = stations(sites=600, years=25, shape=-0.3, missing=0)
+    surfaces, settled = bind(sm.GEV("field() + field(year)", "field()"), data), []
+    at_sites = IndependenceLikelihood.at_sites
+    monkeypatch.setattr(
+        IndependenceLikelihood, "at_sites", lambda *both: settled.append(1) or at_sites(*both)
+    )
+    quick = site_estimates(surfaces, None, str).possible
+    assert settled
+    monkeypatch.setattr("spatialmax.inference.cut.site_estimates._SLOW_SHARE", 0)
+    np.testing.assert_allclose(quick, site_estimates(surfaces, None, str).possible, atol=0.02)
