@@ -9,15 +9,16 @@ from collections.abc import Callable, Iterable, Iterator, Sized
 from contextlib import ExitStack, contextmanager
 from functools import cache, partial
 from importlib import import_module
+from itertools import chain
 from numbers import Integral
 from typing import Any
 
 import cloudpickle
 import loky
 from threadpoolctl import ThreadpoolController
-from tqdm.auto import tqdm
 
 from spatialmax.errors import InputError
+from spatialmax.progress import progress_bar
 
 _IDLE_SECONDS = 120
 _CONNECT_SECONDS = 10
@@ -74,6 +75,9 @@ class Workers:
             for _ in range(self.slots):
                 self._submit(_load, module)
 
+    def rehearse(self, task: Callable[[], object]) -> None:
+        """Have local workers run a small task, which loads the kernels that later ones need."""
+
     def map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
         if self._submit is None:
             yield from (single_threaded(function, item) for item in items)
@@ -92,9 +96,20 @@ class _Team(Workers):
     """For a few tasks of equal cost. This process takes a share, to save a worker's memory."""
 
     _submit: Callable[..., Any]
+    _rehearsals: tuple[Any, ...] = ()
+
+    def rehearse(self, task: Callable[[], object]) -> None:
+        pickled = cloudpickle.dumps(partial(single_threaded, task))
+        self._rehearsals = tuple(self._submit(_run_pickled, pickled) for _ in range(self.slots))
 
     def map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
-        tasks = [partial(single_threaded, function, item) for item in items]
+        tasks, done = [partial(single_threaded, function, item) for item in items], []
+        # A new worker takes seconds to be ready, and this process need not wait for that.
+        while tasks and not all(rehearsal.done() for rehearsal in self._rehearsals):
+            done.append(tasks.pop(0)())
+        return chain(done, self._share(tasks))
+
+    def _share(self, tasks: list[partial[Any]]) -> Iterator[Any]:
         own = range(0, len(tasks), self.slots + 1)
         # The pool would pickle in another thread, while this one fills the same objects' caches.
         sent = {
@@ -166,4 +181,4 @@ def map_tasks(
     total = len(items) if isinstance(items, Sized) else None
     with open_workers(workers, scheduler, total) as pool:
         results = pool.map(function, items)
-        yield from tqdm(results, desc=description, total=total) if description else results
+        yield from progress_bar(results, desc=description, total=total) if description else results

@@ -1,9 +1,12 @@
 import os
 import subprocess
 import sys
+from concurrent.futures import Future
 
 import psutil
 import pytest
+
+from spatialmax.parallel import _Team
 
 PARENT = """
 import os, time
@@ -26,3 +29,19 @@ def test_workers_end_when_their_parent_is_killed():
     # Left alone, an idle worker would stay for two minutes.
     alive = psutil.wait_procs(workers, timeout=60)[1]
     assert [worker for worker in alive if worker.status() != psutil.STATUS_ZOMBIE] == []
+
+
+@pytest.mark.parametrize("ready", [False, True])
+def test_this_process_works_on_until_its_workers_are_ready(ready):
+    sent = []
+
+    def submit(function, *arguments):
+        sent.append(future := Future())
+        if ready:
+            future.set_result(function(*arguments))
+        return future
+
+    team = _Team(submit)
+    team.rehearse(int)
+    assert list(team.map(abs, [-1, -2, -3, -4])) == [1, 2, 3, 4]
+    assert len(sent) == 1 + 2 * ready

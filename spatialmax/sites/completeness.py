@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from spatialmax.errors import InputError, SpatialmaxWarning
+from spatialmax.progress import progress_bar
 from spatialmax.sites.decoding.codes import taken_as_missing
 
 
@@ -17,7 +18,7 @@ def computed(dataset: xr.Dataset, progress: bool, delay: float = 0.0) -> xr.Data
     if progress and any(variable.chunks for variable in dataset.variables.values()):
         from tqdm.dask import TqdmCallback
 
-        bar = TqdmCallback(desc="Block maxima", delay=delay)
+        bar = TqdmCallback(tqdm_class=progress_bar, desc="Block maxima", delay=delay)
     try:
         with bar:
             return dataset.compute()

@@ -14,7 +14,7 @@ PACKAGE = Path(sm.__file__).parent
 MOST_MODULES = 18
 
 FOUNDATIONS = {"arrays", "bundled", "errors", "output", "parallel", "parameters", "stored_names"}
-FOUNDATIONS |= {"version"}
+FOUNDATIONS |= {"progress", "version"}
 # Each part may import the foundations, the parts listed for it, and whatever those may import.
 RESTS_ON = {
     "kernels": [],

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from tqdm.auto import tqdm
 
 from spatialmax.errors import InputError, SpatialmaxWarning
 from spatialmax.io.blocks.naming import describe_maxima
@@ -14,6 +13,7 @@ from spatialmax.io.blocks.rules import settle_rule
 from spatialmax.io.blocks.seasons import Blocks, Season, Steps, season_months
 from spatialmax.io.blocks.series import as_series, gathered_totals
 from spatialmax.io.blocks.summaries import SUMMARY, Rule, summarise
+from spatialmax.progress import progress_bar
 from spatialmax.sites.cleaning import listing
 from spatialmax.sites.completeness import computed, is_unreported, report
 from spatialmax.sites.maxima import require_size
@@ -187,7 +187,7 @@ def _summarise(
     rows: list[Any] = []
     expected, schedule = [], rule.schedule(steps)
     hidden = not progress or series.chunks is not None
-    for year in tqdm(present.tolist(), "Block maxima", unit="year", disable=hidden):
+    for year in progress_bar(present.tolist(), desc="Block maxima", unit="year", disable=hidden):
         chosen = np.flatnonzero(inside & (labels == year))
         lengths = blocks.month_lengths(year, steps.calendar)
         rows.append(summarise(series.variable, chosen, schedule, lengths, judged, rule, *rows[-1:]))
