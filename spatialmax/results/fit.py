@@ -103,12 +103,13 @@ class Fit(EventMethods, PlanningMethods, RiskMethods):
         Returns
         -------
         pandas.DataFrame
-            Indexed by the parameters' names.
+            Indexed by the parameters' names. ``prior_share`` is the prior's probability of the
+            95 % interval: above 2/3, the data hardly identify the parameter.
 
         Examples
         --------
         >>> list(fit.summary().columns)
-        ['median', 'lower', 'upper', 'sd', 'r_hat', 'ess_bulk', 'ess_tail']
+        ['median', 'lower', 'upper', 'sd', 'r_hat', 'ess_bulk', 'ess_tail', 'prior_share']
         """
         return summary_table(self._record, probability, fields)
 

@@ -9,6 +9,7 @@ from spatialmax.inference.diagnostics import flatten
 from spatialmax.margins.censoring import censoring_words
 from spatialmax.results.draws import interval_attributes, require_probability, statistics
 from spatialmax.results.export import quantity_of
+from spatialmax.results.identification import identification_notes, identifications
 from spatialmax.results.record import FitRecord
 
 _COLUMNS = ["median", "lower", "upper", "sd"]
@@ -27,6 +28,8 @@ def summary_table(fit: FitRecord, probability: float, fields: bool) -> pd.DataFr
         index=pd.Index(list(draws), name="parameter"),
         columns=_COLUMNS,
     ).join(fit.convergence[["r_hat", "ess_bulk", "ess_tail"]])
+    shares = {label: each.prior_share for label, each in identifications(fit).items()}
+    table["prior_share"] = pd.Series(shares, dtype=float)
     table.attrs = interval_attributes(probability)
     return table
 
@@ -38,7 +41,7 @@ def summary_text(fit: FitRecord) -> str:
         "ess_bulk": "{:.0f}".format,
         "ess_tail": "{:.0f}".format,
     }
-    table = summary_table(fit, 0.95, False).rename_axis(None)
+    table = summary_table(fit, 0.95, False).rename_axis(None).drop(columns="prior_share")
     return "\n".join(
         [
             *_model_lines(fit),
@@ -46,6 +49,7 @@ def summary_text(fit: FitRecord) -> str:
             table.to_string(formatters=formats, na_rep="-", max_rows=_MOST_ROWS),
             "",
             "Posterior medians and 95 % equal-tailed intervals. A positive shape is a heavy tail.",
+            *identification_notes(fit),
             *_sampler_lines(fit),
         ]
     )
