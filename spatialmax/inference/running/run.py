@@ -8,8 +8,9 @@ import xarray as xr
 
 from spatialmax.arrays import Floats
 from spatialmax.dependence.computing.simulation import relabel
+from spatialmax.inference.mcmc.chain import Record
 from spatialmax.inference.problem import Problem
-from spatialmax.inference.running.snapshot import Snapshot
+from spatialmax.inference.running.snapshot import Snapshot, to_dataset
 from spatialmax.margins.dry_years import DRY_PROBABILITY
 
 
@@ -35,6 +36,13 @@ def posterior_of(problem: Problem, snapshot: Snapshot, margins: Floats | None = 
         positions[..., model.size :] if margins is None else margins, snapshot.stacked("hypers")
     )
     return xr.Dataset(variables, _draw_coordinates(snapshot) | dict(model.coords))
+
+
+def preview_of(problem: Problem, snapshot: Snapshot, window: list[Record]) -> Run:
+    """A window of a joint fit's warm-up, as if it were the run."""
+    drawn = snapshot._replace(records=window)
+    posterior = posterior_of(problem, drawn).assign(dry_draws(problem, drawn))
+    return Run(posterior, xr.Dataset(), xr.Dataset(), to_dataset(snapshot), {"method": "joint"})
 
 
 def dry_draws(problem: Problem, snapshot: Snapshot) -> dict[str, xr.DataArray]:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from spatialmax.dependence.likelihoods.functions import SINGULAR
 from spatialmax.dependence.transforms.straightening import COORDINATES
@@ -32,9 +32,13 @@ from spatialmax.inference.running.status import status
 from spatialmax.inference.settings import Settings
 from spatialmax.inference.tuning import exponent_error, warmup
 from spatialmax.parallel import Workers, open_workers, single_threaded
+from spatialmax.progress import progress_bar
 
 _FIRST_DRAWS = {"joint": 2000, "cut": 600}  # over all chains
 _MOST_DRAWS = {"joint": 60_000, "cut": 6000}
+_SHORTEST_PREVIEW = (
+    25  # iterations of a window; after a shorter warm-up chains may not have settled
+)
 _STRETCH_SECONDS = 3.0
 _SECONDS_ALONE = 2.0  # a light model is done before worker processes could start
 _BAR = "{desc}: {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left"
@@ -49,8 +53,12 @@ def sample(
     scheduler: Any = None,
     checkpoint: Any = None,
     progress: bool = True,
+    preview: Callable[[Run], object] | None = None,
 ) -> Run:
-    """Sample from scratch, from ``start``, or from the checkpoint if that file exists."""
+    """Sample from scratch, from ``start``, or from the checkpoint if that file exists.
+
+    ``preview`` is shown the draws of a joint fit's warm-up, once they are near the posterior.
+    """
     store = None if checkpoint is None else Checkpoint(checkpoint, problem)
     stored = None if store is None else store.load(settings)
     if stored is not None and (start is None or stored.draws >= start.draws):
@@ -66,6 +74,7 @@ def sample(
         with status(f"{settings.method} fit", "setting up", progress) as report:
             arguments = problem, settings, pool, store, eager, start, report
             sampler = single_threaded(Sampler, *arguments)
+        sampler.preview = preview if settings.method == "joint" else None
         try:
             return single_threaded(sampler.run, start, progress)
         except (FloatingPointError, np.linalg.LinAlgError):
@@ -128,6 +137,7 @@ class Sampler:
         self.settings = replace(settings, warmup=length)
         self.windows = warmup.windows(self.job, length, settings.chains)
         self.seconds_a_draw = math.inf
+        self.preview: Callable[[Run], object] | None = None
 
     def run(self, start: Snapshot | None, progress: bool) -> Run:
         began = time.monotonic() - (start.seconds if start else 0.0)
@@ -135,7 +145,10 @@ class Sampler:
             snapshot = self._first_snapshot() if start is None else start
         goal = self.settings.draws or max(snapshot.goal, snapshot.draws)
         snapshot = snapshot._replace(settings=self.settings, goal=goal)
-        bar = tqdm(bar_format=_BAR, total=1, disable=not progress, smoothing=0.1)
+        title = self._title(snapshot)
+        bar = progress_bar(
+            desc=title, bar_format=_BAR, total=1, disable=not progress, smoothing=0.1
+        )
         try:
             while (following := self._advance(snapshot, bar)) is not None:
                 snapshot = following._replace(seconds=time.monotonic() - began)
@@ -156,6 +169,7 @@ class Sampler:
         margins = job.surfaces.initial() if job.surfaces.size else np.empty(0)
         tuning = warmup.first_tuning(job, job.surfaces.transform(margins).x, settings.atoms)
         chains = [chain.start_chain(job, tuning, margins, seed) for seed in self.chain_seeds]
+        self.workers.rehearse(partial(chain.start_chain, job, tuning, margins, self.chain_seeds[0]))
         goal = max(100, _FIRST_DRAWS[settings.method] // settings.chains)
         records: list[Record] = [{} for _ in chains]
         return Snapshot(settings, tuning, chains, 0, records, goal, 0.0, 0.0, COORDINATES)
@@ -163,7 +177,7 @@ class Sampler:
     def _advance(self, snapshot: Snapshot, bar: tqdm) -> Snapshot | None:
         self._show(snapshot, bar)
         if snapshot.windows_done < len(self.windows):
-            return self._warm_up(snapshot)
+            return self._warm_up(snapshot, bar)
         if snapshot.draws < snapshot.goal:
             return self._draw(snapshot)
         most = _MOST_DRAWS[self.settings.method] // self.settings.chains
@@ -182,7 +196,7 @@ class Sampler:
         growth = min(max(diagnostics.shortfall(table.assign(r_hat=1.0)) ** 0.8, 1.1), 3.0)
         return snapshot._replace(goal=min(math.ceil(snapshot.draws * growth), most))
 
-    def _warm_up(self, snapshot: Snapshot) -> Snapshot:
+    def _warm_up(self, snapshot: Snapshot, bar: tqdm) -> Snapshot:
         job, window, began = self.job, self.windows[snapshot.windows_done], time.monotonic()
         task = partial(warmup.warm_up, job, snapshot.tuning, window)
         # The first windows are short, and give the workers time to start.
@@ -194,6 +208,9 @@ class Sampler:
         tuning = warmup.pool(job, snapshot.tuning, window, records)
         positions = np.array([record["position"] for record in records])
         error, left = 0.0, len(self.windows) - snapshot.windows_done - 1
+        if left == 1 and self.preview and window.iterations >= _SHORTEST_PREVIEW:
+            bar.clear()  # a warning gets a line of its own
+            self.preview(run.preview_of(self.problem, snapshot._replace(chains=chains), records))
         if left == 1:
             grow = self.settings.atoms is None
             tuning = exponent_error.calibrate(job, tuning, positions, workers, grow=grow)
@@ -231,14 +248,17 @@ class Sampler:
         margins = self.fields.positions(chains, draws) if self.fields else None
         return run.posterior_of(self.problem, snapshot, margins)
 
+    def _title(self, snapshot: Snapshot) -> str:
+        warming = snapshot.windows_done < len(self.windows)
+        stage = "warming up" if warming else f"{snapshot.draws} of {snapshot.goal} draws"
+        return f"{self.settings.method} fit, {stage}"
+
     def _show(self, snapshot: Snapshot, bar: tqdm) -> None:
         warm = sum(window.iterations for window in self.windows[: snapshot.windows_done])
         steps = snapshot.tuning.inner_steps
         total = sum(window.iterations for window in self.windows) + steps * snapshot.goal
-        warming = snapshot.windows_done < len(self.windows)
-        stage = "warming up" if warming else f"{snapshot.draws} of {snapshot.goal} draws"
         bar.total = total
-        bar.set_description_str(f"{self.settings.method} fit, {stage}", refresh=False)
+        bar.set_description_str(self._title(snapshot), refresh=False)
         bar.update(warm + steps * snapshot.draws - bar.n)
 
     def _finish(self, snapshot: Snapshot, began: float) -> Run:

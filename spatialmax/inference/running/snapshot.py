@@ -34,7 +34,7 @@ class Snapshot(NamedTuple):
 
     @property
     def draws(self) -> int:
-        return len(self.records[0].get("lp", ()))
+        return len(self.records[0].get("position", ()))
 
     def stacked(self, name: str) -> np.ndarray:
         return np.array([record[name] for record in self.records])

@@ -7,6 +7,7 @@ same margins fitted with no dependence model.
 
 from __future__ import annotations
 
+import operator
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,8 +28,9 @@ _COMMON_RATES = (0.2, 0.5)
 _DRAWS = 300
 _DESIGN_PERIOD = 100
 # A level that is off by this many GEV scales is passed 1.4 times too often or too seldom.
-_SHIFT_THAT_MATTERS = 0.35
+SHIFT_THAT_MATTERS = 0.35
 _STANDARD_ERRORS_CAUTION, _STANDARD_ERRORS_LIMIT = 2.0, 2.8
+_LAST_DRAWS: list[tuple[tuple[object, ...], xr.Dataset]] = []
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ class Exceedances:
 
     @property
     def wrong(self) -> bool:
-        return self.p_value < SIGNIFICANCE and abs(self.shift) > _SHIFT_THAT_MATTERS
+        return self.p_value < SIGNIFICANCE and abs(self.shift) > SHIFT_THAT_MATTERS
 
 
 @dataclass(frozen=True)
@@ -143,6 +145,27 @@ def measure_feedback(fit: FitRecord) -> Feedback | None:
     """How far the dependence model has moved the margins; None where it cannot have."""
     if fit.method != "joint" or fit.predictor is None or fit.dependence.independent:
         return None
+    if (draws := _independent_draws(fit)) is None:
+        return None
+    if DRY_PROBABILITY in fit.posterior:
+        chance = fit.posterior[DRY_PROBABILITY].mean(["chain", "draw"])
+        draws = draws.assign({DRY_PROBABILITY: chance.expand_dims(sample=draws.sizes["sample"])})
+    estimate, *resampled = _mean_levels(fit, draws)
+    joint = _mean_levels(fit, select_draws(fit, _DRAWS))
+    # Quartiles, since a level's long upper tail would inflate an sd and hide a bent fit.
+    spread = max(stats.iqr(levels, scale="normal") for levels in (resampled, joint))
+    return Feedback(float(np.median(joint)), float(estimate), float(spread))
+
+
+def _independent_draws(fit: FitRecord) -> xr.Dataset | None:
+    """The margins fitted with no dependence model, and then their bootstrap.
+
+    A fit is checked in warm-up and at its end. The two records share these objects and this answer.
+    """
+    owners = fit.predictor, fit.data, fit.margins, fit.rounding
+    for kept, draws in _LAST_DRAWS.copy():
+        if all(map(operator.is_, kept, owners)):
+            return draws
     surfaces = fit.margins.bind(fit.data, fit.positions, minima=fit.minima)
     if not surfaces.size:
         return None
@@ -152,14 +175,8 @@ def measure_feedback(fit: FitRecord) -> Feedback | None:
         np.array([[bootstrap.centre, *positions]]), np.array([[hypers[0], *hypers]])
     )
     draws = xr.Dataset(variables).isel(chain=0, drop=True).rename(draw="sample")
-    if DRY_PROBABILITY in fit.posterior:
-        chance = fit.posterior[DRY_PROBABILITY].mean(["chain", "draw"])
-        draws[DRY_PROBABILITY] = chance.expand_dims(sample=draws.sizes["sample"])
-    estimate, *resampled = _mean_levels(fit, draws)
-    joint = _mean_levels(fit, select_draws(fit, _DRAWS))
-    # Quartiles, since a level's long upper tail would inflate an sd and hide a bent fit.
-    spread = max(stats.iqr(levels, scale="normal") for levels in (resampled, joint))
-    return Feedback(float(np.median(joint)), float(estimate), float(spread))
+    _LAST_DRAWS[:] = [(owners, draws)]
+    return draws
 
 
 def _mean_levels(fit: FitRecord, draws: xr.Dataset) -> Floats:
