@@ -8,10 +8,11 @@ import xarray as xr
 
 from spatialmax.arrays import Floats
 from spatialmax.dependence import Model
-from spatialmax.inference.problem import prepare, require_rounding
-from spatialmax.inference.running.sampling import sample
+from spatialmax.inference.all_sites.stage import sampler_for
+from spatialmax.inference.problem import prepare, require_model, require_rounding
 from spatialmax.inference.running.status import status
-from spatialmax.inference.settings import Settings, dependence_sites_for
+from spatialmax.inference.settings import Settings
+from spatialmax.inference.site_choice import dependence_sites_for
 from spatialmax.margins import GEV, UnitFrechet
 from spatialmax.margins.marking import Bounds, marked_maxima
 from spatialmax.results.checks.verdict import verdict_of
@@ -36,7 +37,7 @@ def fit(
     censor: Bounds | None = None,
     zeros: Literal["dry"] | None = None,
     members: str | None = None,
-    dependence_sites: int | Sequence[str | int] | None = None,
+    dependence_sites: int | Sequence[str | int] | Literal["all"] | None = None,
     atoms: int | None = None,
     workers: int | None = None,
     scheduler: object = None,
@@ -85,8 +86,12 @@ def fit(
     members : str, optional
         The dimension of an ensemble, whose members are pooled as further independent years. Usual
         names such as ``member`` and ``realization`` are found without it.
-    dependence_sites : int or sequence of labels, optional
-        For a cut fit, how many sites, or which, the dependence is fitted on.
+    dependence_sites : int, sequence of labels or "all", optional
+        For a cut fit, how many sites, or which, the dependence is fitted on. Up to 100 sites the
+        default is all of them. Past that it is 30, but for the copulas, which take all by
+        Vecchia's likelihood. "all" then gives any other model a composite likelihood: the product
+        of the full likelihoods of groups of near and far sites. Those two give independent
+        draws, and use no ``warmup``.
     atoms : int, optional
         How many spectral atoms give V, a power of two; by default chosen from its error.
     workers : int, optional
@@ -117,18 +122,20 @@ def fit(
     settings = Settings(method, chains, draws, warmup, seed, atoms)
     require_rounding(rounding)
     data = marked_maxima(data, censor, zeros, members, minima, rounding)
-    sites = dependence_sites_for(method, data.sizes["site"], dependence_sites)
+    margins = GEV() if margins is None else margins
+    require_model(dependence, margins)
+    sites = dependence_sites_for(method, data, dependence, dependence_sites)
     slow = data["maxima"].size > _VALUES_IN_A_MOMENT
     with status(f"{method} fit", "laying out the formulas", progress and slow):
         problem = prepare(
             data,
             dependence,
-            GEV() if margins is None else margins,
+            margins,
             minima=minima,
             rounding=rounding,
             dependence_sites=sites,
         )
-    run = sample(
+    run = sampler_for(problem, settings)(
         problem,
         settings,
         workers=workers,

@@ -75,6 +75,8 @@ SETTINGS = {
     "seed": "seed",
     "atoms": "atoms",
 }
+ALL_SITES_SETTINGS = "all_sites_settings"
+"""The whole state of a fit with no chains: an attribute that holds its `SETTINGS`."""
 TUNING = {
     "curvature": "curvature",
     "pull": "pull",

@@ -42,8 +42,9 @@ from spatialmax.cli.sampling import Outputs, saving_options
 @click.option("--members", metavar="NAME", help="The dimension of an ensemble, to be pooled.")
 @click.option(
     "--dependence-sites",
-    metavar="N|A,B,...",
-    help="For a cut fit: on how many sites, or which, the dependence is fitted.",
+    metavar="all|N|A,B,...",
+    help="For a cut fit: on how many sites, or which, the dependence is fitted. Past 100 sites, "
+    "all is a composite of the full likelihoods of groups, or for a copula Vecchia's likelihood.",
 )
 @click.option("--seed", type=SEED, metavar="N", help="[default: a new one, kept with the fit]")
 @click.option("--chains", type=COUNT, default=4, show_default=True, metavar="N")
@@ -94,7 +95,7 @@ def _bounds(text: str | None) -> float | str | None:
         return text
 
 
-def _sites(text: str | None) -> int | list[str] | None:
-    if text is None:
-        return None
+def _sites(text: str | None) -> int | str | list[str] | None:
+    if text is None or text == "all":
+        return text
     return int(text) if text.isdecimal() else [label.strip() for label in text.split(",")]

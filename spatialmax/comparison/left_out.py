@@ -15,11 +15,11 @@ from spatialmax import fitting
 from spatialmax.arrays import Floats
 from spatialmax.dependence.computing.monte_carlo import Approximation
 from spatialmax.errors import InputError, SpatialmaxWarning
-from spatialmax.inference.running import snapshot
 from spatialmax.margins import UnitFrechet
 from spatialmax.margins.gev import GEVParameters
 from spatialmax.results.checks.verdict import check_convergence, check_exponent_error
 from spatialmax.results.draws import select_draws
+from spatialmax.results.extending import settings_of
 from spatialmax.results.findings import Finding
 from spatialmax.results.fit import record_of
 from spatialmax.results.record import FitRecord
@@ -130,7 +130,7 @@ def _fit_again(fit: FitRecord, kept: Floats, running: Running) -> FitRecord:
 
 def _settings(fit: FitRecord) -> dict[str, Any]:
     """As the user gave them, so that what was left to the sampler is left to it again."""
-    return asdict(snapshot.from_dataset(fit.state).settings)
+    return asdict(settings_of(fit))
 
 
 def _failures(*findings: Finding) -> list[str]:

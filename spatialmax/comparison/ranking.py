@@ -80,6 +80,7 @@ def compare(
     ['copula', 'max-stable']
     """
     named, running = named_fits(fits, "compare"), Running.of(seed, workers, scheduler, progress)
+    _require_full_likelihoods(named)
     first = _require_same_data(named)
     for fit in named.values():
         require_exact_values(fit)
@@ -111,6 +112,16 @@ def compare(
         "check_passed": "no" if failed else "yes",
     }
     return result if yearly else result.drop_dims("year")
+
+
+def _require_full_likelihoods(named: dict[str, FitRecord]) -> None:
+    for name, fit in named.items():
+        if not fit.has_chains:
+            raise InputError(
+                f"The dependence of {name} was fitted on {len(fit.dependence_sites):,} sites "
+                "without their full likelihood, so its years cannot be scored: fit each model "
+                "with the same number of dependence_sites, such as 50, or use compare_risk."
+            )
 
 
 def _require_same_data(named: dict[str, FitRecord]) -> FitRecord:

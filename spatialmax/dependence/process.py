@@ -115,8 +115,6 @@ class Process(Model):
 class ProcessAtSites(FunctionModel):
     """The family gives the entries of the process's form."""
 
-    splits = True
-
     def __init__(
         self, process: Process, positions: Floats, sites: Sites, version: int = COORDINATES
     ) -> None:

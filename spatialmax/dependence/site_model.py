@@ -45,8 +45,6 @@ class SiteModel:
     """Whether the likelihood holds whole latent functions, and takes V from a `quadrature`."""
     least_atoms = 0
     """How many points V gets at least, however small its error seems in warm-up."""
-    splits = False
-    """Whether any group of its sites has a likelihood of the same parameters."""
     ridge: Ridge | None = None
     """Proposes far-off values that the data can hardly tell from the present ones."""
     law_type = PartitionLaw
@@ -144,7 +142,7 @@ class SiteModel:
         return self
 
     def restricted(self, sites: Integers) -> Self:
-        """Where it `splits`: the model at some of its sites, with the same free parameters."""
+        """The model at some of its sites, if none of its parameters belongs to a site."""
         part = copy.copy(self)
         part.n_sites = len(sites)
         return part

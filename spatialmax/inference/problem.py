@@ -1,7 +1,6 @@
 """Data and a model, checked and set up together."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
@@ -12,13 +11,12 @@ import xarray as xr
 from spatialmax.arrays import Floats, Integers
 from spatialmax.dependence import Model, SiteModel
 from spatialmax.errors import InputError
+from spatialmax.inference.site_choice import SiteChoice, is_all
 from spatialmax.margins import GEV, UnitFrechet
 from spatialmax.margins.marking import holds_minima
 from spatialmax.margins.warming import with_gmst
 from spatialmax.parameters import is_fixed
 from spatialmax.sites import Frame, as_maxima, choose_subset
-
-SiteChoice = int | Sequence[Any] | None
 
 
 @dataclass(frozen=True)
@@ -35,6 +33,8 @@ class Problem:
     """The dependence, at the ``dependence_sites``."""
     surfaces: Any
     """The margins, at all sites."""
+    all_sites: bool = False
+    """Whether groups or Vecchia's likelihood were asked for, in place of one full likelihood."""
 
 
 def prepare(
@@ -60,9 +60,8 @@ def prepare(
     model = dependence_at(dependence, data, positions, sites)
     surfaces = margins.bind(data, positions, minima=bool(minima))
     step = None if rounding is None else float(rounding)
-    return Problem(
-        data, frame, positions, dependence, margins, bool(minima), step, sites, model, surfaces
-    )
+    given = data, frame, positions, dependence, margins, bool(minima), step
+    return Problem(*given, sites, model, surfaces, is_all(dependence_sites))
 
 
 def dependence_at(
@@ -91,7 +90,7 @@ def require_model(dependence: Any, margins: Any) -> None:
 def _choose_sites(
     choice: Any, labels: list[str], positions: Floats | None, years: Integers
 ) -> Integers:
-    if choice is None:
+    if choice is None or is_all(choice):
         return np.arange(len(labels))
     if isinstance(choice, Integral):
         size = min(int(choice), len(labels))
@@ -106,6 +105,6 @@ def _choose_sites(
         if label not in numbers:
             raise InputError(
                 f"dependence_sites names '{label}', which is not a site of the data: give site "
-                "labels, or a number of sites."
+                "labels, a number of sites, or 'all'."
             )
     return np.unique([numbers[label] for label in wanted])

@@ -1,15 +1,12 @@
-"""How a fit is to be sampled, and the sizes that the sampler accepts."""
+"""How a fit is to be sampled."""
 
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
-from spatialmax.dependence.protocol import SITE_LIMIT
 from spatialmax.errors import InputError
 
 METHODS = ("joint", "cut")
-CUT_USES_ALL_UP_TO = 100
-CUT_SUBSET = 30
 
 
 def require_count(name: str, value: Any, least: int, *, optional: bool = True) -> None:
@@ -43,28 +40,3 @@ class Settings:
         for name in "chains", "draws", "warmup", "seed", "atoms":
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, int(value))  # NumPy's integers are not JSON
-
-
-def dependence_sites_for(method: str, sites: int, choice: Any) -> Any:
-    """The user's choice of sites for the dependence, or the default; refuses too many."""
-    chosen = sites
-    if choice is not None:
-        chosen = min(int(choice) if isinstance(choice, Integral) else len(choice), sites)
-    if method == "joint" and chosen < sites:
-        raise InputError(
-            "A joint fit uses every site for the dependence: pass method='cut' (--method cut) "
-            "to use dependence_sites."
-        )
-    if method == "cut" and choice is None:
-        return None if sites <= CUT_USES_ALL_UP_TO else CUT_SUBSET
-    if chosen > SITE_LIMIT:
-        way_out = (
-            "use method='cut' (--method cut), which fits the margins on all of them and the "
-            "dependence on a subset"
-            if method == "joint"
-            else "choose fewer dependence_sites"
-        )
-        raise InputError(
-            f"The full likelihood takes at most {SITE_LIMIT} sites, not {chosen:,}: {way_out}."
-        )
-    return choice

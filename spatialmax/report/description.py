@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from spatialmax.margins.censoring import censoring_words
 from spatialmax.plot.style import unit_sign
+from spatialmax.results.checks import all_sites
 from spatialmax.results.draws import has_short_blocks
 from spatialmax.results.export import quantity_of
 from spatialmax.results.fit import Fit, record_of
@@ -12,11 +13,12 @@ from spatialmax.results.fit import Fit, record_of
 _STATUSES = ("fail", "caution", "pass")
 _HEADINGS = {"exponent_error": "Error of V", "dependence_fit": "Fit of the dependence"}
 _COMMAND = re.compile(r"(`[^`]+`|(?<=\()--[a-z][^()]*)")
+_MARGINS_FIRST = "Cut: the margins are fitted first, so the dependence model cannot bend them."
 _METHODS = {
     "joint": "Joint: the margins and the dependence are fitted together by the full likelihood.",
     "cut": (
-        "Cut: the margins are fitted first, so the dependence model cannot bend them. The "
-        "dependence is then fitted by the full likelihood, given each draw of the margins."
+        f"{_MARGINS_FIRST} The dependence is then fitted by the full likelihood, given each draw "
+        "of the margins."
     ),
 }
 
@@ -90,12 +92,20 @@ def model(fit: Fit) -> list[tuple[str, str, str]]:
         ("Data", "", data),
         ("Dependence", repr(fit.dependence), " ".join(dependence).strip()),
         ("Margins", repr(fit.margins), margins),
-        ("Method", "", _METHODS[fit.method]),
+        ("Method", "", _method(fit)),
     ]
+
+
+def _method(fit: Fit) -> str:
+    if record_of(fit).has_chains:
+        return _METHODS[fit.method]
+    return f"{_MARGINS_FIRST} {all_sites.likelihood_words(record_of(fit))}"
 
 
 def sampler(fit: Fit) -> list[tuple[str, str, str]]:
     """Rows as in `model`."""
+    if not record_of(fit).has_chains:
+        return [("Draws", "", f"{all_sites.draw_words(record_of(fit))}.")]
     sizes, info = fit.posterior.sizes, fit.info
     chains = f"{sizes['chain']} of {sizes['draw']:,} draws after warm-up, from seed {info['seed']}."
     error = "None: V is exact."

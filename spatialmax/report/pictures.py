@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from spatialmax import plot
 from spatialmax.errors import InputError
 from spatialmax.report.description import block_word
-from spatialmax.results.fit import Fit
+from spatialmax.results.fit import Fit, record_of
 
 _DOTS_PER_INCH = 150
 _CSS_PIXELS_PER_INCH = 104  # one scale for all, so that their type has one size
@@ -52,6 +52,7 @@ _PARTITION = (
 )
 _TRACES = "The chains should overlap in one level band, with no drift and no flat stretches."
 _AUTOCORRELATION = "The sooner a curve falls to zero, the more each draw is worth."
+_OF_CHAINS = _PARTITION, _TRACES, _AUTOCORRELATION
 _PRIORS = (
     "Where the prior is level across the histogram, the data decide. Where the two have one "
     "shape, the data say little about that parameter."
@@ -108,6 +109,8 @@ def plan(
         ("sampler", "Autocorrelation", _AUTOCORRELATION, plot.autocorrelation),
         ("sampler", "Prior and posterior", _PRIORS, plot.prior_posterior),
     ]
+    if not record_of(fit).has_chains:
+        diagnostics = [each for each in diagnostics if each[2] not in _OF_CHAINS]
     return maps + [
         Plan(section, name, caption, partial(function, fit))
         for section, name, caption, function in diagnostics

@@ -70,6 +70,11 @@ class FitRecord:
         assert self.frame is not None
         return self.frame
 
+    @property
+    def has_chains(self) -> bool:
+        """False where the dependence took groups or Vecchia's likelihood: draws are independent."""
+        return "likelihood" not in self.info
+
     @cached_property
     def model(self) -> SiteModel:
         """The dependence at the sites that it was fitted on."""
@@ -77,4 +82,7 @@ class FitRecord:
 
     @cached_property
     def convergence(self) -> pd.DataFrame:
-        return convergence(self.posterior)
+        if self.has_chains:
+            return convergence(self.posterior)
+        draws = float(self.posterior.sizes["chain"] * self.posterior.sizes["draw"])
+        return convergence(self.posterior.isel(draw=[0])).assign(ess_bulk=draws, ess_tail=draws)

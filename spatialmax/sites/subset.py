@@ -1,4 +1,4 @@
-"""Choose the sites that dependence is fitted on when there are too many."""
+"""Choose or group the sites that dependence is fitted on when there are too many."""
 
 import numpy as np
 
@@ -6,6 +6,7 @@ from spatialmax.arrays import Floats, Integers
 from spatialmax.errors import InputError
 
 _SHORT_RECORD = 0.75  # of the median record
+_CLUSTER, _COUPLES, _CLUSTERS_A_DISTRICT = 4, 3, 8
 
 
 def choose_subset(positions: Floats, size: int, years: Integers | None = None) -> Integers:
@@ -56,3 +57,35 @@ def _spread(positions: Floats, count: int) -> tuple[list[int], float]:
         chosen.append(int(gap.argmax()))
         spacing = float(gap.max())
     return chosen, spacing
+
+
+def near_and_far_groups(positions: Floats, rng: np.random.Generator) -> list[Integers]:
+    """Deal all the sites into groups of about 24, each with pairs at all distances.
+
+    Adjacent sites make a cluster of four. Two clusters of one district make a couple, and a group
+    has a couple from each third of the region.
+    """
+    count = max(1, round(len(positions) / (_CLUSTER * 2 * _COUPLES)))
+    clusters = _bisected(positions, np.arange(len(positions)), 2 * _COUPLES * count, rng)
+    districts = np.arange(len(clusters)) // _CLUSTERS_A_DISTRICT
+    couples = np.argsort(districts + rng.random(len(clusters))).reshape(_COUPLES, count, 2)
+    dealt = np.hstack([third[rng.permutation(count)] for third in couples])
+    return [np.sort(np.concatenate([clusters[number] for number in row])) for row in dealt]
+
+
+def _bisected(
+    positions: Floats, sites: Integers, count: int, rng: np.random.Generator
+) -> list[Integers]:
+    """Compact clusters of equal size, in an order that keeps near ones together."""
+    if count == 1 or len(sites) < 2:
+        return [sites] + [sites[:0]] * (count - 1)
+    centred = positions[sites] - positions[sites].mean(axis=0)
+    # A random direction, drawn towards the longest axis.
+    along = centred @ (centred.T @ centred @ rng.standard_normal(positions.shape[1]))
+    halves = np.split(sites[np.argsort(along, kind="stable")], [len(sites) * (count // 2) // count])
+    counts = count // 2, count - count // 2
+    return [
+        each
+        for half in zip(halves, counts, strict=True)
+        for each in _bisected(positions, *half, rng)
+    ]

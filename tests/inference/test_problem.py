@@ -5,9 +5,9 @@ import pytest
 import xarray as xr
 
 import spatialmax as sm
+from spatialmax.dependence.protocol import SITE_LIMIT
 from spatialmax.inference.diagnostics import bulk_ess
 from spatialmax.inference.problem import prepare
-from spatialmax.inference.settings import SITE_LIMIT
 from tests.inference.running.test_sampling import MODEL, run
 from tests.inference.stations import stations
 

@@ -91,7 +91,6 @@ class _Law(PartitionLaw):
 
 class _AtSites(ExactModel):
     law_type = _Law
-    splits = True
 
     def initial(self, x: Floats) -> Floats:
         theta = min(math.log2(mean_coefficients(x).mean()), 0.95)

@@ -56,6 +56,11 @@ def partition(fit: Fit, year: float | None = None) -> Figure:
     record = record_of(fit)
     require_coordinates(record)
     require_partitions(record)
+    if not record.has_chains:
+        raise InputError(
+            "A fit of the dependence on all sites has no partition of them: fit again with "
+            "dependence_sites naming the stations to draw."
+        )
     if record.dependence.independent or "block" not in record.partitions:
         raise InputError(
             "Under independence every station has an event of its own, so there is no partition "

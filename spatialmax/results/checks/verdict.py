@@ -9,7 +9,8 @@ import numpy as np
 
 from spatialmax.errors import InputError
 from spatialmax.inference.diagnostics import ESS_LIMIT, R_HAT_LIMIT, flatten
-from spatialmax.results.checks import dependence_fit
+from spatialmax.inference.site_choice import can_take_all
+from spatialmax.results.checks import all_sites, dependence_fit
 from spatialmax.results.checks.margins import margin_findings
 from spatialmax.results.checks.outliers import check_outliers
 from spatialmax.results.checks.replicas import Replicas
@@ -42,6 +43,7 @@ def run_checks(fit: FitRecord) -> Check:
     findings = [
         check_convergence(fit),
         check_exponent_error(fit),
+        None if fit.has_chains else all_sites.likelihood_finding(fit),
         *margin_findings(fit, residuals),
         *_simulated_findings(fit, residuals),
         independence_caution(fit, residuals) or _subset_caution(fit),
@@ -65,6 +67,8 @@ def _brought_up_to_date(fit: FitRecord, stored: Check) -> Check:
 
 
 def check_convergence(fit: FitRecord) -> Finding:
+    if not fit.has_chains:
+        return all_sites.convergence_finding(fit)
     table = fit.convergence.dropna(how="all")
     if table.empty and _is_fixed(fit):
         return Finding("convergence", "pass", "Every parameter is fixed, so nothing was sampled.")
@@ -167,6 +171,8 @@ def _transition_verdicts(fit: FitRecord, details: dict[str, float]) -> list[tupl
 
 
 def check_exponent_error(fit: FitRecord) -> Finding:
+    if not fit.has_chains:
+        return all_sites.exponent_finding(fit)
     error = float(fit.info["exponent_error"])
     if math.isnan(error):
         message = "There are too few draws to measure the error of V: fit again with more."
@@ -191,10 +197,12 @@ def _subset_caution(fit: FitRecord) -> Finding | None:
     used, sites = len(fit.dependence_sites), fit.data.sizes["site"]
     if used == sites or fit.dependence.independent:
         return None
+    way = " It moves with the choice: dependence_sites='all' takes in every site."
+    way *= can_take_all(fit.dependence, fit.data)
     return Finding(
         "dependence",
         "caution",
         f"The dependence was fitted on a subset of {used:,} of the {sites:,} sites; the margins "
-        "use them all.",
+        f"use them all.{way}",
         {"dependence_sites": used, "sites": sites},
     )
