@@ -7,6 +7,7 @@ import pandas as pd
 
 from spatialmax.inference.diagnostics import flatten
 from spatialmax.margins.censoring import censoring_words
+from spatialmax.results.checks import all_sites
 from spatialmax.results.draws import interval_attributes, require_probability, statistics
 from spatialmax.results.export import quantity_of
 from spatialmax.results.identification import identification_notes, identifications
@@ -73,6 +74,8 @@ def _model_lines(fit: FitRecord) -> list[str]:
 
 
 def _sampler_lines(fit: FitRecord) -> list[str]:
+    if not fit.has_chains:
+        return all_sites.summary_lines(fit)
     sizes, stats = fit.posterior.sizes, fit.sample_stats
     error, atoms = fit.info["exponent_error"], fit.info.get("atoms")
     blocks = float(stats["mean_blocks"].mean())

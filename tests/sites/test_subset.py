@@ -4,6 +4,7 @@ from scipy.spatial.distance import cdist, pdist
 
 from spatialmax import InputError
 from spatialmax.sites import choose_subset
+from spatialmax.sites.subset import near_and_far_groups
 
 CELLS = np.array([(x, y, 0) for x in range(150) for y in range(60)], float)
 
@@ -35,3 +36,15 @@ def test_all_sites_or_too_few():
     assert choose_subset(CELLS[:3], 10).tolist() == [0, 1, 2]
     with pytest.raises(InputError, match="at least 2 sites"):
         choose_subset(CELLS, 1)
+
+
+@pytest.mark.parametrize("count", [13, 101, 900])
+def test_groups_hold_every_site_once_and_each_has_near_and_far_pairs(count):
+    positions = np.column_stack(np.divmod(np.arange(count), 30)).astype(float)
+    groups, other = (near_and_far_groups(positions, np.random.default_rng(n)) for n in (1, 2))
+    assert sorted(np.concatenate(groups)) == list(range(count))
+    for group in groups:
+        apart = pdist(positions[group])
+        assert 13 <= len(group) <= 30
+        assert (apart == 1).sum() >= 6 and apart.max() > 0.25 * pdist(positions).max()
+    assert len(groups) == 1 or not any(np.array_equal(groups[0], each) for each in other)

@@ -16,7 +16,6 @@ from spatialmax.arrays import Floats
 from spatialmax.inference.all_sites.scores import Part, Scores
 
 _MISFIT = 0.5  # a priori, the sd by which the curvature differs from what the model implies
-_LEAST_SHARE = 0.1
 
 
 class Measured(NamedTuple):
@@ -33,7 +32,7 @@ class Measured(NamedTuple):
 
     @property
     def is_probed(self) -> bool:
-        return bool(self.scores[0].curvature.size)
+        return bool(self.scores[0].curvatures.size)
 
 
 def _axes(matrix: Floats, metric: Floats) -> tuple[Floats, Floats]:
@@ -62,25 +61,25 @@ def curvature(parts: list[Part], visits: list[Measured]) -> Floats:
     terms where the latent state says much more than the data. There it leans on the sum of squares
     of each part's own scores, which is the curvature if the model is right.
     """
-    found = np.array(
-        [np.sum([s.curvature for s in v.scores], axis=0) for v in visits if v.is_probed]
-    )
-    mean = found.mean(axis=0)
+    # Over (part, probe, coordinate, coordinate).
+    found = np.hstack([[s.curvatures for s in v.scores] for v in visits if v.is_probed])
     if not parts[0].is_latent:
+        mean = found.sum(axis=0).mean(axis=0)
         sizes, axes = _axes(mean, np.diag(np.abs(mean.diagonal()) + 1e-12))
         return axes * np.maximum(np.abs(sizes), 1e-9) @ axes.T
     one, other = np.concatenate(_yearly(parts, visits), axis=1)
     noisy = (one.T @ one + other.T @ other) / 2
-    implied = at_least(one.T @ other, noisy, _LEAST_SHARE / len(found))
-    if len(found) == 1:
-        return at_least(mean, implied)
+    implied = at_least(one.T @ other, noisy, 2 / np.sqrt(len(one)))  # twice its own noise
     axes = _axes(noisy, implied)[1]
     inverse = np.linalg.inv(axes)
     ratios = inverse @ found @ inverse.T
-    ratio, noise = ratios.mean(axis=0), ratios.var(axis=0, ddof=1) / len(found)
+    ratio = ratios.mean(axis=1).sum(axis=0)
+    noise = ratios.var(axis=1, ddof=1).sum(axis=0) / found.shape[1]
     trust, identity = _MISFIT**2 / (_MISFIT**2 + noise), np.eye(len(ratio))
-    common = np.average(ratio.diagonal(), weights=trust.diagonal()) * identity
-    return at_least(axes @ (common + trust * (ratio - common)) @ axes.T, implied, _LEAST_SHARE)
+    sizes, turn = np.linalg.eigh(identity + trust * (ratio - identity))
+    # A curvature that cannot be told from zero is taken at the size of its error.
+    doubt = np.sqrt(np.einsum("ai,ab,bi->i", turn**2, (2 - identity) * trust * noise, turn**2))
+    return axes @ (turn * np.maximum(sizes, doubt) @ turn.T) @ axes.T
 
 
 @dataclass(frozen=True)

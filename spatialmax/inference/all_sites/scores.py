@@ -76,7 +76,8 @@ class Scores(NamedTuple):
     """Over (chain, coordinate)."""
     yearly: Floats
     """Over (chain, year, coordinate)."""
-    curvature: Floats
+    curvatures: Floats
+    """One for each probe."""
 
 
 class Task(NamedTuple):
@@ -161,8 +162,8 @@ def _visit(
         curvatures.append(np.mean(held, axis=0) - apart.T @ apart / 2)
     total = np.mean(totals, axis=0)[[0, -1]] @ visit.gradient_map.T
     log_density = np.nan if part.is_latent else float(chains[0].yearly.sum())
-    means = [np.mean(each, axis=0) if each else np.empty(0) for each in (yearly, curvatures)]
-    return chains, Scores(log_density, total, *means)
+    mean = np.mean(yearly, axis=0) if yearly else np.empty(0)
+    return chains, Scores(log_density, total, mean, np.array(curvatures))
 
 
 def _probed(
