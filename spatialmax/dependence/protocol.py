@@ -52,7 +52,8 @@ class Tilt(NamedTuple):
             by_matrix = self.log_gap_gradient / apart
         # Bounded, so that it cannot outweigh a prior's tail far from where it was measured.
         share = math.tanh(term / _TILT_BOUND)
-        yearly = np.nansum(self.x_gradient * (x - self.x), axis=1) + _TILT_BOUND * share / len(x)
+        yearly = np.add.reduce(self.x_gradient * (x - self.x), axis=1, where=~np.isnan(x))
+        yearly += _TILT_BOUND * share / len(x)
         return yearly, self.gradient * (1 - share**2), by_matrix * (1 - share**2)
 
 

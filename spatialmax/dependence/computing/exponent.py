@@ -5,7 +5,7 @@ each site to sum to 1 over the atoms then makes V that of a max-linear model wit
 """
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -79,11 +79,15 @@ class Atoms(NamedTuple):
         return Exponent(shares.sum(axis=1), x_gradient, matrix_gradient, np.array(by_scalar))
 
 
+_lower_triangle = lru_cache(maxsize=8)(partial(np.tri, dtype=bool))
+
+
 def cholesky_adjoint(factor: Floats, factor_gradient: Floats) -> Floats:
     """The symmetric gradient for Σ = LLᵀ, given that for L."""
     inverse = lapack.dtrtri(factor, lower=1)[0]
-    middle = np.tril(factor.T @ np.tril(factor_gradient))
-    middle += np.tril(middle, -1).T
+    lower = _lower_triangle(len(factor))
+    middle = factor.T @ (factor_gradient * lower)
+    middle = np.where(lower, middle, middle.T)
     return inverse.T @ middle @ inverse / 2
 
 

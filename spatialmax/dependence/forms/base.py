@@ -1,6 +1,7 @@
 """What the sampler of latent functions needs to know of a model."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
@@ -107,6 +108,16 @@ class GaussianForm:
     def precision(self) -> tuple[Floats, Floats]:
         """Θ and b of the log intensity −yᵀΘy/2r² + bᵀy."""
         raise NotImplementedError
+
+    @cached_property
+    def kept_precision(self) -> tuple[Floats, Floats]:
+        return self.precision()
+
+    @cached_property
+    def kept_regression(self) -> Floats:
+        regression = self.regression()
+        np.fill_diagonal(regression[1], 1)  # exactly, so that no site breaks its own bound
+        return regression
 
     def radii(self, values: Floats, precision: Floats, rng: np.random.Generator) -> Floats:
         """A draw of each function's r, given its values."""

@@ -1,6 +1,9 @@
 """Whole extremal functions given the data: the latent state of the fast sampler."""
 
+from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
+from threading import get_ident
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +13,13 @@ from spatialmax.dependence.forms.base import GaussianForm
 from spatialmax.errors import InputError
 from spatialmax.kernels.latent import newcomers, noncentred, sweeps
 from spatialmax.kernels.latent.noncentred import OWNS_NOTHING, Groups, Scratch
-from spatialmax.kernels.simd.lanes import WIDTH, aligned_zeros
+from spatialmax.kernels.simd.lanes import WIDTH, aligned_empty, aligned_zeros
 
 SINGULAR = (
     "The dependence model is numerically singular at these sites: give it a nugget, or leave out "
     "sites that repeat one another."
 )
+_SINGLE_FROM_SITES, _SINGLE_UP_TO_CONDITION = 20, 1000.0
 
 
 class ExtremalFunctions(NamedTuple):
@@ -30,26 +34,49 @@ class ExtremalFunctions(NamedTuple):
     """(year, site): the function that attains the maximum there, or −1 where it is missing."""
 
 
+@lru_cache(maxsize=4)
+def _scratch(sites: int, precision: type, thread: int) -> Scratch:
+    return Scratch.allocate(sites, precision)
+
+
+def scratch_for(form: GaussianForm) -> Scratch:
+    """In single precision where that is faster, and changes the log density by under 0.01.
+
+    Rounding acts on a factor's pivots, and none is below a site's variance given all the others.
+    """
+    sites, single = len(form.matrix), False
+    if sites >= _SINGLE_FROM_SITES:
+        with suppress(np.linalg.LinAlgError):
+            sharpest = np.abs(form.kept_precision[0].diagonal()).max()
+            single = sharpest * form.matrix.max() < _SINGLE_UP_TO_CONDITION
+    return _scratch(sites, np.float32 if single else np.float64, get_ident())
+
+
 def _newcomers(form: GaussianForm, scratch: Scratch) -> newcomers.Newcomers:
     matrix, (df, radial_offset), sites = form.matrix, form.radial, len(form.matrix)
     nearest = np.argsort(form.separation, axis=1)
     batches, own = -(-(sites - 1) // WIDTH), np.arange(sites)[:, None]
     neighbours = np.tile(own.astype(np.uint32), batches * WIDTH)
     neighbours[:, : sites - 1] = nearest[:, 1:]
-    factors = aligned_zeros(sites, WIDTH * batches * (batches + 1) // 2, WIDTH)
+    factors = aligned_zeros(
+        sites, WIDTH * batches * (batches + 1) // 2, WIDTH, dtype=scratch.factor.dtype
+    )
     newcomers.factorise_about_sites(factors, matrix, df, nearest, scratch)
     shape = sites, batches, WIDTH
-    regression = form.regression()
-    np.fill_diagonal(regression[1], 1)  # exactly, so that no spare lane breaks its bound
+    regression = form.kept_regression
     offset, slope = (part[own, neighbours].reshape(shape) for part in regression[:2])
     return newcomers.Newcomers(df, radial_offset, neighbours.reshape(shape), offset, slope, factors)
 
 
 def _into_lanes(values: Floats, slots: int) -> Floats:
-    """(function, site) → (group, site, lane), padded with zeros."""
-    packed = aligned_zeros(slots // WIDTH, values.shape[1], WIDTH)
-    numbers = np.arange(len(values))
-    packed[numbers // WIDTH, :, numbers % WIDTH] = values
+    """(function, site) → (group, site, lane). Groups that hold no function are left unset."""
+    (count, sites), whole = values.shape, len(values) // WIDTH
+    packed = aligned_empty(slots // WIDTH, sites, WIDTH)
+    by_function = packed.transpose(0, 2, 1)
+    by_function[:whole] = values[: whole * WIDTH].reshape(whole, WIDTH, sites)
+    if count % WIDTH:
+        packed[whole] = 0
+        by_function[whole, : count % WIDTH] = values[whole * WIDTH :]
     return packed
 
 
@@ -73,7 +100,7 @@ def sweep(
 ) -> ExtremalFunctions:
     """Sweeps over all sites."""
     years, sites = x.shape
-    model = sweeps.Conditionals(*form.precision(), _newcomers(form, scratch))
+    model = sweeps.Conditionals(*form.kept_precision, _newcomers(form, scratch))
     bounds, room = form.to_bounds(x), sites + (form.first_event_odds is not None)
     functions, lasting = _with_first_events(functions, form, bounds, rng)
     radius = form.radii(functions.values, model.precision, rng)
@@ -150,7 +177,7 @@ def pack(functions: ExtremalFunctions, reference: GaussianForm, reference_x: Flo
         radius=_padded(functions.radius, slots, 1).reshape(-1, WIDTH),
         radius_slope=np.zeros((len(values), WIDTH)),
     )
-    bounds, regression = reference.to_bounds(reference_x), reference.regression()
+    bounds, regression = reference.to_bounds(reference_x), reference.kept_regression
     noncentred.order_sites(groups, functions.owner, bounds, regression, *reference.radial)
     return groups
 
@@ -210,7 +237,7 @@ def draw_extremal_functions(
 ) -> ExtremalFunctions:
     """Draw the functions given x = log z by sweeps, from block labels or from one block."""
     form = replace(form, matrix=np.ascontiguousarray(form.matrix, float))
-    scratch = Scratch.allocate(x.shape[1])
+    scratch = scratch_for(form)
     labels = np.zeros(x.shape, int) if owner is None else owner
     functions = functions_of_partition(form, x, labels, rng, scratch)
     for done in range(0, sweeps, 5):

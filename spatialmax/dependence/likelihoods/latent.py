@@ -6,8 +6,6 @@ function is held as uniforms, which tie them far less than the function's values
 
 import math
 from dataclasses import dataclass, field
-from functools import lru_cache
-from threading import get_ident
 from typing import Any
 
 import numpy as np
@@ -22,17 +20,12 @@ from spatialmax.dependence.protocol import Evaluation, Guide, Likelihood, Tilt
 from spatialmax.dependence.site_model import SiteModel
 from spatialmax.dependence.transforms.free import Values
 from spatialmax.kernels.latent import noncentred
-from spatialmax.kernels.latent.noncentred import Groups, Scratch
+from spatialmax.kernels.latent.noncentred import Groups
 from spatialmax.kernels.simd.lanes import WIDTH
 
 _NO_NOISE = np.empty((0, 0, 0, WIDTH))
 _STARTING_SWEEPS = 20
 _TRIALS = 1  # of fresh uniforms for each function; more cost time and gain nothing
-
-
-@lru_cache(maxsize=4)
-def _scratch(sites: int, thread: int) -> Scratch:
-    return Scratch.allocate(sites)
 
 
 class FunctionModel(SiteModel):
@@ -76,10 +69,11 @@ class FunctionLikelihood:
     _last: dict[bytes, GaussianForm] = field(default_factory=dict, init=False, repr=False)
 
     def _form(self, position: Floats) -> GaussianForm:
-        """The sweeps come where the last move ended, so the last form is kept."""
-        if (form := self._last.get(key := position.tobytes())) is None:
-            self._last.clear()
-            form = self._last[key] = self.model.form(position)
+        """The sweeps come where one of the last two moves ended, so those forms are kept."""
+        key = position.tobytes()
+        form = self._last[key] = self._last.pop(key, None) or self.model.form(position)
+        if len(self._last) > 2:
+            del self._last[next(iter(self._last))]
         return form
 
     def start(self, x: Floats, position: Floats, rng: np.random.Generator) -> Evaluation:
@@ -92,7 +86,7 @@ class FunctionLikelihood:
     ) -> Evaluation:
         latent, form = current.latent, self._form(position)
         functions = extremal.unpack(_groups(latent), latent["owner"])
-        scratch = _scratch(x.shape[1], get_ident())
+        scratch = extremal.scratch_for(form)
         functions = extremal.sweep(functions, form, x, self.sweeps, rng, scratch)
         exponent = Exponent(**names.restored(names.EXPONENT, latent))
         return self._renew(functions, form, exponent, x, position, rng)
@@ -140,7 +134,7 @@ class FunctionLikelihood:
     ) -> Evaluation | None:
         if exponent is None:
             return None
-        bounds, scratch = form.to_bounds(x), _scratch(x.shape[1], get_ident())
+        bounds, scratch = form.to_bounds(x), extremal.scratch_for(form)
         yearly, x_gradient, matrix_gradient = noncentred.evaluate(
             groups, scratch, form.matrix, *form.radial, bounds, noise
         )

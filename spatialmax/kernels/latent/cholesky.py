@@ -1,7 +1,8 @@
 """Cholesky factors and their adjoint, for one matrix in each lane.
 
 Matrices are padded with the identity to a multiple of `PANEL` rows. A factor array holds L below
-the diagonal, Lᵀ above it and L's diagonal on it, so that every product runs along rows.
+the diagonal, Lᵀ above it and L's diagonal on it, so that every product runs along rows. It may be
+in single precision, while the vectors are always in double.
 """
 
 from typing import Any
@@ -10,7 +11,7 @@ from numba import uint64 as index
 from numba.core.codegen import get_host_cpu_features
 
 from spatialmax.kernels.compilation import stage, step
-from spatialmax.kernels.simd.lanes import WIDTH, lane, repeat, sqrt, where
+from spatialmax.kernels.simd.lanes import WIDTH, lane, repeat, rounded_like, sqrt, where
 
 PANEL = 4
 _SMALLEST_PIVOT = 1e-12
@@ -95,10 +96,16 @@ def factorise(factor: Any, inverse: Any) -> bool:
 
 
 @step
+def _four(vector: Any, b: int, like: Any) -> Any:
+    first, second = rounded_like(vector[b], like), rounded_like(vector[b + 1], like)
+    return first, second, rounded_like(vector[b + 2], like), rounded_like(vector[b + 3], like)
+
+
+@step
 def _solve_below_panel(factor: Any, inverse: Any, b: int) -> None:
     l10, l20, l30 = factor[b + 1, b], factor[b + 2, b], factor[b + 3, b]
     l21, l31, l32 = factor[b + 2, b + 1], factor[b + 3, b + 1], factor[b + 3, b + 2]
-    i0, i1, i2, i3 = inverse[b], inverse[b + 1], inverse[b + 2], inverse[b + 3]
+    i0, i1, i2, i3 = _four(inverse, b, l10)
     for a in range(b + PANEL, len(inverse)):
         c0 = factor[a, b] * i0
         c1 = (factor[a, b + 1] - c0 * l10) * i1
@@ -126,9 +133,10 @@ def solve_adjoint(matrix: Any, panel: Any, inverse: Any, r: Any, e: Any, extra: 
         for j in range(PANEL):
             for a in range(index(b), index(size)):
                 panel[j, a] = matrix[b + j, a]
-        for a in range(b, size):
-            for j in range(PANEL):
-                matrix[a, b + j] = -r[a] * e[b + j]
+        e0, e1, e2, e3 = _four(e, b, panel[0, b])
+        for a in range(index(b), index(size)):
+            row, pull = matrix[a, b:], rounded_like(-r[a], e0)
+            row[0], row[1], row[2], row[3] = pull * e0, pull * e1, pull * e2, pull * e3
         for a in range(end, size, PANEL):
             _subtract_products(matrix, matrix, panel, a, b, end, size)
         _solve_adjoint_below_panel(matrix, panel, inverse, b)
@@ -146,7 +154,7 @@ def solve_adjoint(matrix: Any, panel: Any, inverse: Any, r: Any, e: Any, extra: 
 def _solve_adjoint_below_panel(adjoint: Any, panel: Any, inverse: Any, b: int) -> None:
     l10, l20, l30 = panel[0, b + 1], panel[0, b + 2], panel[0, b + 3]
     l21, l31, l32 = panel[1, b + 2], panel[1, b + 3], panel[2, b + 3]
-    i0, i1, i2, i3 = inverse[b], inverse[b + 1], inverse[b + 2], inverse[b + 3]
+    i0, i1, i2, i3 = _four(inverse, b, l10)
     for a in range(b + PANEL, len(inverse)):
         c3 = adjoint[a, b + 3] * i3
         c2 = (adjoint[a, b + 2] - c3 * l32) * i2

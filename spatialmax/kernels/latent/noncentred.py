@@ -74,10 +74,12 @@ class Scratch(NamedTuple):
     vectors: Any
 
     @classmethod
-    def allocate(cls, sites: int) -> "Scratch":
+    def allocate(cls, sites: int, precision: Any = np.float64) -> "Scratch":
         size = padded_size(sites)
         # The odd row length keeps a column from falling into one cache set.
-        factor, panel = (aligned_zeros(rows, size + 1, WIDTH) for rows in (size, PANEL))
+        factor, panel = (
+            aligned_zeros(rows, size + 1, WIDTH, dtype=precision) for rows in (size, PANEL)
+        )
         return cls(factor, panel, aligned_zeros(10, size, WIDTH))
 
 

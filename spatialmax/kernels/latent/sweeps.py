@@ -20,7 +20,16 @@ from numba import uint64
 
 from spatialmax.kernels.compilation import kernel, stage, step
 from spatialmax.kernels.latent.newcomers import Draft, Newcomers, draw_newcomer
-from spatialmax.kernels.simd.lanes import WIDTH, aligned_zeros, as_lanes, gather, maximum, repeat
+from spatialmax.kernels.simd.lanes import (
+    WIDTH,
+    aligned_empty,
+    as_lanes,
+    by_precision,
+    gather,
+    maximum,
+    minimum,
+    repeat,
+)
 from spatialmax.kernels.simd.special import (
     normal_parts,
     tail_quantile,
@@ -32,7 +41,10 @@ _USED, _FREE = range(2)
 _RUN = 4
 """So many sites in a row share one pass over the functions, which do not fit the first cache."""
 # Rows of the work array, each over the slots. The first `_RUN` hold parts of Θy.
-_BOUND, _SCORE, _RANK, _WEIGHT, _MEAN, _MANTISSA, _SHIFT, _COMPLEMENT, _TAIL = range(_RUN, _RUN + 9)
+_WEIGHT, _MEAN = range(_RUN, _RUN + 2)
+# Rows of the standard array, whose numbers have no unit, so that single precision can serve.
+_BOUND, _SCORE, _RANK, _MANTISSA, _SHIFT, _COMPLEMENT, _TAIL = range(7)
+_FAR = 1e15  # a bound's score is cut to this, so that its square is finite
 _ZEROS = np.zeros(WIDTH, np.uint32)
 
 
@@ -74,6 +86,7 @@ class Turn(NamedTuple):
     """Room for the visit to one site."""
 
     work: Any
+    standard: Any
     uniforms: Any
     winners: Any
     trying: Any
@@ -81,12 +94,12 @@ class Turn(NamedTuple):
 
     @classmethod
     def allocate(cls, pool: Pool, model: Conditionals) -> "Turn":
-        years = len(pool.count)
-        work = aligned_zeros(_TAIL + 1, len(pool.values), WIDTH)
+        years, groups, precision = len(pool.count), len(pool.values), model.newcomers.factors.dtype
+        work = aligned_empty(_MEAN + 1, groups, WIDTH)
+        standard = aligned_empty(_TAIL + 1, groups, WIDTH, dtype=precision)
         winners, trying = np.empty((2, years), np.int64)
-        return cls(
-            work, np.empty((2, years)), winners, trying, Draft.allocate(model.newcomers, years)
-        )
+        draft = Draft.allocate(model.newcomers, years)
+        return cls(work, standard, np.empty((2, years)), winners, trying, draft)
 
 
 @step
@@ -104,8 +117,9 @@ def _pull_from_afar(function: Any, precision: Any, first: int, work: Any, group:
 
 
 @stage
-def _weigh(pool: Pool, groups: int, site: int, model: Conditionals, data: Data, work: Any) -> None:
+def _weigh(pool: Pool, groups: int, site: int, model: Conditionals, data: Data, turn: Turn) -> None:
     """Each function's conditional law at the site, and its weight."""
+    work, standard = as_lanes(turn.work), as_lanes(turn.standard)
     values, radius = as_lanes(pool.values), as_lanes(pool.radius.reshape(-1, WIDTH))
     precision, first = model.precision[site], site - site % _RUN
     variance = 1.0 / precision[site]
@@ -122,36 +136,43 @@ def _weigh(pool: Pool, groups: int, site: int, model: Conditionals, data: Data, 
     bounds, years = data.by_site[site : site + 1], pool.year.reshape(-1, WIDTH)
     for group in range(groups):
         inverse = 1.0 / (radius[group] * root)
-        work[_BOUND, group] = (gather(bounds, _ZEROS, years[group]) - work[_MEAN, group]) * inverse
-        work[_SCORE, group] = (values[group, site] - work[_MEAN, group]) * inverse
+        bound = (gather(bounds, _ZEROS, years[group]) - work[_MEAN, group]) * inverse
+        standard[_BOUND, group] = minimum(bound, _FAR)
+        standard[_SCORE, group] = (values[group, site] - work[_MEAN, group]) * inverse
         work[_WEIGHT, group] = inverse
     for group in range(groups):
-        mantissa, shift, complement, hazard = normal_parts(work[_BOUND, group])
-        work[_MANTISSA, group], work[_SHIFT, group] = mantissa, shift
-        work[_COMPLEMENT, group] = complement
+        mantissa, shift, complement, hazard = normal_parts(standard[_BOUND, group])
+        standard[_MANTISSA, group], standard[_SHIFT, group] = mantissa, shift
+        standard[_COMPLEMENT, group] = complement
         work[_WEIGHT, group] = work[_WEIGHT, group] * hazard
 
 
 @stage
-def _mirror_ranks(groups: int, work: Any) -> None:
+def _mirror_ranks(groups: int, standard: Any) -> None:
     """1 − u, where u is the rank of each present value in its truncated law."""
     for group in range(groups):
-        parts = work[_MANTISSA, group], work[_SHIFT, group]
-        rank = truncated_rank(work[_SCORE, group], parts[0], parts[1])
-        work[_RANK, group] = 1.0 - maximum(rank, 1e-16)
+        parts = standard[_MANTISSA, group], standard[_SHIFT, group]
+        standard[_RANK, group] = 1.0 - truncated_rank(standard[_SCORE, group], parts[0], parts[1])
 
 
 @stage
-def _set_values(pool: Pool, groups: int, site: int, model: Conditionals, work: Any) -> None:
+def _set_values(pool: Pool, groups: int, site: int, model: Conditionals, turn: Turn) -> None:
     """Put every function at its rank below the bound."""
+    work, standard = as_lanes(turn.work), as_lanes(turn.standard)
     values, radius = as_lanes(pool.values), as_lanes(pool.radius.reshape(-1, WIDTH))
     root = 1.0 / np.sqrt(model.precision[site, site])
     for group in range(groups):
-        parts = work[_MANTISSA, group], work[_SHIFT, group], work[_COMPLEMENT, group]
-        work[_TAIL, group] = truncated_tail(work[_RANK, group], parts[0], parts[1], parts[2])
+        rank, mantissa = standard[_RANK, group], standard[_MANTISSA, group]
+        edge = by_precision(rank, 1e-16, 6e-8)
+        rank = minimum(maximum(rank, edge), 1 - edge)
+        shift, complement = standard[_SHIFT, group], standard[_COMPLEMENT, group]
+        standard[_TAIL, group] = truncated_tail(rank, mantissa, shift, complement)
     for group in range(groups):
-        deviation = radius[group] * root * tail_quantile(work[_TAIL, group])
-        values[group, site] = work[_MEAN, group] + deviation
+        bound = standard[_BOUND, group]
+        # Rounding must not take a value past its bound.
+        highest = bound - by_precision(bound, 1e-14, 3e-7) * (1.0 + abs(bound))
+        score = minimum(tail_quantile(standard[_TAIL, group]), highest)
+        values[group, site] = work[_MEAN, group] + radius[group] * root * score
 
 
 @step
@@ -229,7 +250,7 @@ def _try_newcomers(
             slot = _admit(pool, year, model.newcomers.neighbours[site], turn.draft.values, radius)
             turn.winners[year] = slot
             group, first = slot // WIDTH, site - site % _RUN
-            turn.work[_RANK, group, slot % WIDTH] = rng.random()
+            turn.standard[_RANK, group, slot % WIDTH] = rng.random()
             function = as_lanes(pool.values)[group]
             _pull_from_afar(function, model.precision, first, as_lanes(turn.work), group)
 
@@ -252,22 +273,22 @@ def _hand_over(pool: Pool, site: int, winners: Any, ranks: Any) -> None:
 def sweep(pool: Pool, data: Data, model: Conditionals, turn: Turn, sweeps: int, rng: Any) -> None:
     """Update the pool in place."""
     years, sites = data.bounds.shape
-    weights, ranks, work = turn.work[_WEIGHT].ravel(), turn.work[_RANK].ravel(), as_lanes(turn.work)
+    weights, ranks = turn.work[_WEIGHT].ravel(), turn.standard[_RANK].ravel()
     for visit in range(sweeps * sites):
         site, gibbs = visit % sites, visit < sites
         groups = (pool.tally[_USED] + WIDTH - 1) // WIDTH
-        _weigh(pool, groups, site, model, data, work)
+        _weigh(pool, groups, site, model, data, turn)
         if gibbs:
             for slot in range(groups * WIDTH):
                 ranks[slot] = rng.random()
         else:
-            _mirror_ranks(groups, work)
+            _mirror_ranks(groups, as_lanes(turn.standard))
         for year in range(years):
             turn.uniforms[0, year], turn.uniforms[1, year] = rng.random(), rng.random()
         trying = _offer_site(pool, site, data.lone_weights[site], weights, turn, gibbs)
         _try_newcomers(pool, site, model, data.bounds, turn, trying, rng)
         _hand_over(pool, site, turn.winners, ranks)
-        _set_values(pool, groups, site, model, work)
+        _set_values(pool, groups, site, model, turn)
         for year in range(years):
             owner = pool.owner[site, year]
             if owner >= 0:

@@ -2,9 +2,12 @@
 
 Lanes take ``+ - * /``, ``abs`` and comparisons, mixed freely with scalars. A register's worth is
 8 doubles, or 16 integers for `larger_sum`; LLVM splits that where registers are narrower.
-`as_lanes` views an array whose last axis has that length as an array of lanes.
+Eight singles take half a register, and half the time on most processors. Mixed with doubles they
+become doubles. `as_lanes` views an array whose last axis has that length as an array of lanes.
 """
 
+import ctypes
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -14,7 +17,8 @@ from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 from numba.core.imputils import impl_ret_borrowed
-from numba.extending import lower_builtin, models, register_model, type_callable
+from numba.core.typeconv import Conversion
+from numba.extending import lower_builtin, lower_cast, models, register_model, type_callable
 from numba.np.arrayobj import make_array, populate_array
 
 from spatialmax.kernels.compilation import step
@@ -30,6 +34,10 @@ class LanesType(types.Type):
         self.element, self.width = element, width
         super().__init__(f"Lanes({element}, {width})")
 
+    def can_convert_to(self, typing: Any, other: Any) -> Any:
+        """So that lanes of one precision can be stored in an array of the other."""
+        return Conversion.unsafe if {self, other} == {_DOUBLES, _SINGLES} else None
+
 
 @register_model(LanesType)
 class _LanesModel(models.PrimitiveModel):
@@ -40,17 +48,26 @@ class _LanesModel(models.PrimitiveModel):
 
 _DOUBLES = LanesType(types.float64, WIDTH)
 _INTEGERS = LanesType(types.int32, INTEGER_WIDTH)
-_BITS = ir.VectorType(ir.IntType(64), WIDTH)
+_SINGLES = LanesType(types.float32, WIDTH)
+_FORMATS = {_DOUBLES: (64, 52, 1023), _SINGLES: (32, 23, 127)}
+"""The bits in all, those of the mantissa, and the exponent's bias."""
 
 
 def _lanes_among(*operands: Any) -> Any:
-    return next((operand for operand in operands if isinstance(operand, LanesType)), None)
+    found = [operand for operand in operands if isinstance(operand, LanesType)]
+    return max(found, key=lambda lanes: lanes == _DOUBLES, default=None)
+
+
+@lower_cast(LanesType, LanesType)
+def _convert(context: Any, builder: Any, given: Any, wanted: Any, value: Any) -> Any:
+    change = builder.fpext if wanted == _DOUBLES else builder.fptrunc
+    return change(value, context.get_value_type(wanted))
 
 
 def _widen(context: Any, builder: Any, value: Any, given: Any, lanes: LanesType) -> Any:
-    """The value as lanes, repeating it if it is a scalar."""
+    """The value as such lanes, repeating it if it is a scalar."""
     if isinstance(given, LanesType):
-        return value
+        return context.cast(builder, value, given, lanes)
     blank = ir.Constant(context.get_value_type(lanes), ir.Undefined)
     scalar = context.cast(builder, value, given, lanes.element)
     first = builder.insert_element(blank, scalar, ir.IntType(32)(0))
@@ -62,7 +79,7 @@ def _call_llvm(builder: Any, name: str, value: Any) -> Any:
     function = cgutils.get_or_insert_function(
         builder.module,
         ir.FunctionType(value.type, [value.type]),
-        f"llvm.{name}.v{value.type.count}f64",
+        f"llvm.{name}.v{value.type.count}{value.type.element.intrinsic_name}",
     )
     return builder.call(function, [value])
 
@@ -111,7 +128,7 @@ def as_lanes(typing: Any, array: Any) -> Any:
     """View a C-contiguous array as lanes; its last axis must be one register long."""
     if array.layout != "C":
         return None
-    lanes = {types.float64: _DOUBLES, types.int32: _INTEGERS}[array.dtype]
+    lanes = {types.float64: _DOUBLES, types.float32: _SINGLES, types.int32: _INTEGERS}[array.dtype]
     viewed = types.Array(lanes, array.ndim - 1, "C", aligned=False)
 
     def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
@@ -122,7 +139,7 @@ def as_lanes(typing: Any, array: Any) -> Any:
             data=builder.bitcast(source.data, view.data.type),
             shape=cgutils.unpack_tuple(builder, source.shape)[:-1],
             strides=cgutils.unpack_tuple(builder, source.strides)[:-1],
-            itemsize=context.get_constant(types.intp, 8 * WIDTH),
+            itemsize=context.get_constant(types.intp, lanes.width * lanes.element.bitwidth // 8),
             meminfo=source.meminfo,
         )
         return impl_ret_borrowed(context, builder, viewed, view._getvalue())
@@ -135,6 +152,20 @@ def repeat(typing: Any, value: Any) -> Any:
     """The scalar in every lane: integers for an int32, else doubles."""
     lanes = _INTEGERS if value == types.int32 else _DOUBLES
     return lanes(value), lambda context, builder, _, v: _widen(context, builder, v[0], value, lanes)
+
+
+@intrinsic
+def by_precision(typing: Any, lanes: Any, for_doubles: Any, for_singles: Any) -> Any:
+    """Whichever constant suits these lanes, chosen as the kernel is compiled."""
+    place = 1 if lanes == _DOUBLES else 2
+    signature = (for_doubles if place == 1 else for_singles)(lanes, for_doubles, for_singles)
+    return signature, lambda _, __, ___, values: values[place]
+
+
+@intrinsic
+def rounded_like(typing: Any, value: Any, lanes: Any) -> Any:
+    """The value in the precision of these lanes."""
+    return lanes(value, lanes), lambda context, b, _, v: _widen(context, b, v[0], value, lanes)
 
 
 @intrinsic
@@ -189,12 +220,14 @@ def nearest_integer(typing: Any, x: Any) -> Any:
 
 @intrinsic
 def power_of_two(typing: Any, exponent: Any) -> Any:
-    """2ⁿ for whole doubles n from −1022 to 1023."""
+    """2ⁿ for whole n whose power is a normal number."""
+    size, mantissa, bias = _FORMATS[exponent]
+    integers = ir.VectorType(ir.IntType(size), WIDTH)
 
     def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        # Adding 2⁵² leaves the biased exponent in the lowest bits.
-        shifted = builder.fadd(values[0], values[0].type([2.0**52 + 1023] * WIDTH))
-        bits = builder.shl(builder.bitcast(shifted, _BITS), _BITS([52] * WIDTH))
+        # Adding 2^mantissa leaves the biased exponent in the lowest bits.
+        shifted = builder.fadd(values[0], values[0].type([2.0**mantissa + bias] * WIDTH))
+        bits = builder.shl(builder.bitcast(shifted, integers), integers([mantissa] * WIDTH))
         return builder.bitcast(bits, values[0].type)
 
     return exponent(exponent), lower
@@ -202,13 +235,15 @@ def power_of_two(typing: Any, exponent: Any) -> Any:
 
 @intrinsic
 def binary_exponent(typing: Any, x: Any) -> Any:
-    """⌊log₂ x⌋ for positive normal doubles."""
+    """⌊log₂ x⌋ for positive normal numbers."""
+    size, mantissa, bias = _FORMATS[x]
+    integers = ir.VectorType(ir.IntType(size), WIDTH)
 
     def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        biased = builder.lshr(builder.bitcast(values[0], _BITS), _BITS([52] * WIDTH))
-        shifted = builder.or_(biased, _BITS([(1023 + 52) << 52] * WIDTH))
-        doubles = values[0].type
-        return builder.fsub(builder.bitcast(shifted, doubles), doubles([2.0**52 + 1023] * WIDTH))
+        biased = builder.lshr(builder.bitcast(values[0], integers), integers([mantissa] * WIDTH))
+        shifted = builder.or_(biased, integers([(bias + mantissa) << mantissa] * WIDTH))
+        reals = values[0].type
+        return builder.fsub(builder.bitcast(shifted, reals), reals([2.0**mantissa + bias] * WIDTH))
 
     return x(x), lower
 
@@ -300,8 +335,13 @@ def total(x: Any) -> Any:
 
 def aligned_zeros(*shape: int, dtype: Any = np.float64) -> Any:
     """Zeros that start on a cache line, so that no load of lanes straddles two."""
-    size = np.dtype(dtype).itemsize
-    count = int(np.prod(shape))
-    padded = np.zeros(count + 64 // size, dtype)
-    skip = -padded.ctypes.data % 64 // size
-    return padded[skip : skip + count].reshape(shape)
+    aligned = aligned_empty(*shape, dtype=dtype)
+    aligned.fill(0)
+    return aligned
+
+
+def aligned_empty(*shape: int, dtype: Any = np.float64) -> Any:
+    padded = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + 64, np.uint8)
+    return np.ndarray(
+        shape, dtype, padded, -ctypes.addressof(ctypes.c_char.from_buffer(padded)) % 64
+    )

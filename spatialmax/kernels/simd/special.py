@@ -1,4 +1,4 @@
-"""exp, log and the normal distribution on lanes of doubles, to about 13 digits."""
+"""exp, log and the normal distribution on lanes: to about 13 digits in doubles, 6 in singles."""
 
 import math
 from collections.abc import Callable
@@ -11,6 +11,7 @@ from scipy import special
 from spatialmax.kernels.compilation import step
 from spatialmax.kernels.simd.lanes import (
     binary_exponent,
+    by_precision,
     maximum,
     minimum,
     nearest_integer,
@@ -26,7 +27,6 @@ _LOG_TWO = math.log(2)
 _LOG_TWO_HIGH = 0.693359375  # few enough bits that whole multiples of it are exact
 _LOG_TWO_LOW = -2.1219444005469058e-4
 _ROOT_TWO = math.sqrt(2)
-_SMALLEST = 2.3e-308
 
 
 def _interpolate(function: Callable[[Any], Any], degree: int) -> tuple[float, ...]:
@@ -50,36 +50,43 @@ def _scaled_quantile(y: Any) -> Any:
     return special.ndtri_exp(-square / 2) / np.sqrt(square)
 
 
-_EXP_SERIES = tuple(1 / math.factorial(n) for n in range(13))
-_LOG_SERIES = tuple(2 / (2 * n + 1) for n in range(10))
-_TAIL_SERIES = _interpolate(_scaled_tail, 21)
-_QUANTILE_SERIES = _interpolate(_scaled_quantile, 27)
+# Each pair is for doubles and for singles.
+_EXP_SERIES = tuple(tuple(1 / math.factorial(n) for n in range(terms)) for terms in (13, 7))
+_LOG_SERIES = tuple(tuple(2 / (2 * n + 1) for n in range(terms)) for terms in (10, 4))
+_TAIL_SERIES = tuple(_interpolate(_scaled_tail, degree) for degree in (21, 9))
+_QUANTILE_SERIES = tuple(_interpolate(_scaled_quantile, degree) for degree in (27, 13))
+
+
+@step
+def _series(x: Any, pair: Any) -> Any:
+    return polynomial(x, by_precision(x, pair[0], pair[1]))
 
 
 @step
 def exp(x: Any) -> Any:
-    """Zero below −708; arguments above 709 count as 709."""
-    bounded = minimum(maximum(x, -708.0), 709.0)
+    """Zero below −708; arguments above 709 count as 709. In singles those are −70 and 88."""
+    least = by_precision(x, -708.0, -70.0)
+    bounded = minimum(maximum(x, least), by_precision(x, 709.0, 88.0))
     n = nearest_integer(bounded * (1 / _LOG_TWO))
     rest = bounded - n * _LOG_TWO_HIGH - n * _LOG_TWO_LOW
-    return where(x < -708.0, 0.0, polynomial(rest, _EXP_SERIES) * power_of_two(n))
+    return where(x < least, 0.0, _series(rest, _EXP_SERIES) * power_of_two(n))
 
 
 @step
 def log(x: Any) -> Any:
-    """For x up to 1e307. Zero and negative arguments count as the smallest normal double."""
-    x = maximum(x, _SMALLEST)
+    """For x up to a tenth of the largest number. Below the least normal one, x counts as that."""
+    x = maximum(x, by_precision(x, 2.3e-308, 1.2e-38))
     n = binary_exponent(x * _ROOT_TWO)
     mantissa = x * power_of_two(-n)
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
-    return n * _LOG_TWO + ratio * polynomial(ratio * ratio, _LOG_SERIES)
+    return n * _LOG_TWO + ratio * _series(ratio * ratio, _LOG_SERIES)
 
 
 @step
 def _tail_over_gaussian(t: Any) -> Any:
     """Φ(−|t|) exp(t²/2)."""
     inverse = 1.0 / (abs(t) + 4.0)
-    return polynomial(1.0 - 8.0 * inverse, _TAIL_SERIES) * inverse
+    return _series(1.0 - 8.0 * inverse, _TAIL_SERIES) * inverse
 
 
 @step
@@ -125,7 +132,7 @@ def tail_quantile(tail: Any) -> Any:
     """The standard normal value that has this `truncated_tail`."""
     square = abs(tail)
     depth = (minimum(log(square), _DEEPEST) - _DEPTH_CENTRE) * (1 / _DEPTH_RADIUS)
-    quantile = sqrt(square) * polynomial(depth, _QUANTILE_SERIES)
+    quantile = sqrt(square) * _series(depth, _QUANTILE_SERIES)
     return where(tail < 0.0, -quantile, quantile)
 
 

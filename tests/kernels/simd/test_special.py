@@ -39,6 +39,21 @@ def test_lane_functions_match_scipy(spread):
     np.testing.assert_allclose(got[5], stats.norm.cdf(t), rtol=1e-12, atol=1e-300)
 
 
+@pytest.mark.parametrize("spread", [1, 8])
+def test_single_precision_keeps_about_six_digits(spread):
+    rng = np.random.default_rng(0)
+    singles = np.float32([spread * rng.standard_normal((500, 8)), rng.random((500, 8))])
+    t, u = singles.astype(float)
+    got = evaluate(*singles, np.abs(singles[0]))
+    np.testing.assert_allclose(got[0], np.exp(t), rtol=1e-6)
+    np.testing.assert_allclose(got[1], np.log(np.abs(t)), rtol=1e-6)
+    np.testing.assert_allclose(got[2], special.log_ndtr(t), rtol=1e-6, atol=1e-6)
+    hazard = np.sqrt(2 / np.pi) / special.erfcx(-t / np.sqrt(2))
+    np.testing.assert_allclose(got[3], hazard, rtol=1e-5, atol=1e-20)
+    quantile = special.ndtri_exp(np.log(u) + special.log_ndtr(t))
+    np.testing.assert_allclose(got[4], quantile, rtol=2e-6, atol=2e-6)
+
+
 def test_nan_is_not_swallowed():
     nan = np.full((1, 8), np.nan)
     assert np.isnan(evaluate(nan, nan, nan)).all()
