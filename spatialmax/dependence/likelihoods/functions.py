@@ -19,7 +19,7 @@ SINGULAR = (
     "The dependence model is numerically singular at these sites: give it a nugget, or leave out "
     "sites that repeat one another."
 )
-_SINGLE_FROM_SITES, _SINGLE_UP_TO_CONDITION = 20, 1000.0
+_SINGLE_FROM_SITES, _SINGLE_UP_TO_CONDITION = 20, 300.0
 
 
 class ExtremalFunctions(NamedTuple):
@@ -40,7 +40,7 @@ def _scratch(sites: int, precision: type, thread: int) -> Scratch:
 
 
 def scratch_for(form: GaussianForm) -> Scratch:
-    """In single precision where that is faster, and changes the log density by under 0.01.
+    """Single precision where that is faster, and changes a century's log density by under 0.01.
 
     Rounding acts on a factor's pivots, and none is below a site's variance given all the others.
     """
