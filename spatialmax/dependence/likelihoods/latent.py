@@ -25,6 +25,7 @@ from spatialmax.kernels.simd.lanes import WIDTH
 
 _NO_NOISE = np.empty((0, 0, 0, WIDTH))
 _STARTING_SWEEPS = 20
+_FEWEST_SWEEPS = 5  # in a small network, these cost less than the rest of an iteration
 _TRIALS = 1  # of fresh uniforms for each function; more cost time and gain nothing
 
 
@@ -53,7 +54,7 @@ class FunctionModel(SiteModel):
         coefficients = self.form(position).extremal_coefficients()
         closest = coefficients[np.triu_indices(len(coefficients), 1)].min(initial=2.0)
         for_size = 0.42 * math.sqrt(sites_a_block * len(coefficients))
-        return max(2, round(max(for_size, 1 / max(closest - 1, 1 / 16))))
+        return max(_FEWEST_SWEEPS, round(max(for_size, 1 / max(closest - 1, 1 / 16))))
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,8 @@ class FunctionLikelihood:
     def _form(self, position: Floats) -> GaussianForm:
         """The sweeps come where one of the last two moves ended, so those forms are kept."""
         key = position.tobytes()
-        form = self._last[key] = self._last.pop(key, None) or self.model.form(position)
+        form = self._last.pop(key) if key in self._last else self.model.form(position)
+        self._last[key] = form
         if len(self._last) > 2:
             del self._last[next(iter(self._last))]
         return form

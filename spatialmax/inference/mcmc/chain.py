@@ -11,13 +11,12 @@ from spatialmax.dependence.protocol import Evaluation, Likelihood
 from spatialmax.inference.mcmc import effect_moves, hamiltonian, ridge_moves
 from spatialmax.inference.mcmc.depth_moves import DepthMove
 from spatialmax.inference.mcmc.hamiltonian import Motion, Outcome
-from spatialmax.inference.mcmc.pace import Pace, cut_pace, joint_pace
+from spatialmax.inference.mcmc.pace import SETTLING, Pace, cut_pace, joint_pace
 from spatialmax.inference.mcmc.rounding_moves import redraw_offsets
 from spatialmax.inference.mcmc.spike_moves import jump
 from spatialmax.inference.mcmc.target import EffectPrior, Point, State, Target
 from spatialmax.inference.tuning.adaptation import Tuning
 
-_SETTLING_FRICTION = 2.0
 _ROUNDING_INTERVAL, _EFFECT_INTERVAL = 3, 3
 _START_SCATTER = 0.3
 
@@ -85,6 +84,7 @@ class Chain:
         self.point = target.assemble(state, target.transform(state), stored.evaluation)
         self._whiten = hamiltonian.whitening(self.mass(), state)
         self._shares, self._friction = self.pace.by_axis(target.model.size, len(stored.position))
+        self._settling_friction = SETTLING.by_axis(target.model.size, len(stored.position))[1]
         self._move_depths = None
         if target.hidden is not None and tuning.depth_steps.size:
             self._move_depths = DepthMove.of(target.hidden, tuning)
@@ -102,7 +102,7 @@ class Chain:
     def iterate(self, settling: bool = False) -> Outcome:
         target, rng = self.target, self.rng
         steps = self.pace.steps(self.step_size)
-        friction = np.maximum(self._friction, _SETTLING_FRICTION * settling)
+        friction = self._settling_friction if settling else self._friction
         self.iteration += 1
         self.point = target.refreshed(self.point, rng)
         if self._move_depths is not None:

@@ -34,8 +34,10 @@ class Pace(NamedTuple):
 # Renewing the latent functions is itself a friction on the dependence, which they make the slow
 # part. So it gets the longest steps, and few rejections, each of which turns the chain back. A
 # step's error has a variance that grows as its fourth power, summed over the axes.
-_LATENT = Pace(0.6, 0.05, 0.3, 0.93, margins_yield=0.25)
+_LATENT = Pace(0.6, 0.05, 0.3, 0.94, margins_yield=0.25)
 _EXACT = Pace(1.2, 0.5, 0.5, 0.9)
+SETTLING = _LATENT._replace(dependence_friction=0.6, margin_friction=2.0)
+"""About the critical damping, at which a chain from afar comes to rest soonest."""
 
 
 def joint_pace(model: Any) -> Pace:
@@ -44,4 +46,4 @@ def joint_pace(model: Any) -> Pace:
 
 def cut_pace(model: Any) -> Pace:
     """New margins move the mode. With little friction the chain would swing past it each time."""
-    return joint_pace(model)._replace(dependence_friction=0.5)
+    return joint_pace(model)._replace(dependence_friction=0.8)

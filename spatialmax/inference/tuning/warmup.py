@@ -17,7 +17,7 @@ from spatialmax.inference.tuning.adaptation import Tuning
 from spatialmax.inference.tuning.curvature import fit_curvature, probe
 from spatialmax.inference.tuning.exponent_error import fewest_atoms
 
-_SHARES = (0.0, 0.0, 0.04, 0.06, 0.1, 0.2, 0.25, 0.35)
+_SHARES = (0.0, 0.0, 0.04, 0.06, 0.1, 0.25, 0.3, 0.25)
 _SETTLING = 5
 _SECANTS_AN_AXIS = 3
 _FIRST_CURVATURE = 1e3
@@ -27,9 +27,8 @@ _FIRST_STEP = 0.7
 def default_length(job: Job) -> int:
     if job.moves_depths:
         return 500  # the latent values and the dependence must settle together
-    if job.cut and job.model.has_functions:
-        return 500  # its last window sets the length of every inner run, so it must have settled
-    return 400 if job.surfaces.effects else 250
+    # A cut fit's last window sets the length of every inner run, so it must show the mixing.
+    return 250 if job.surfaces.effects or (job.cut and job.model.has_functions) else 150
 
 
 class Window(NamedTuple):

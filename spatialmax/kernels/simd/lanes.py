@@ -343,5 +343,5 @@ def aligned_zeros(*shape: int, dtype: Any = np.float64) -> Any:
 def aligned_empty(*shape: int, dtype: Any = np.float64) -> Any:
     padded = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + 64, np.uint8)
     return np.ndarray(
-        shape, dtype, padded, -ctypes.addressof(ctypes.c_char.from_buffer(padded)) % 64
+        shape, dtype, padded, -ctypes.addressof(ctypes.c_char.from_buffer(padded.data)) % 64
     )
