@@ -125,8 +125,9 @@ def _draws(
         latent = isinstance(job.surfaces, LatentMargins)
         surfaces = replace(job.surfaces, inner=held) if latent else held
         chain.retarget(replace(chain.target, surfaces=surfaces, rounding=widths))
-        rates, divergences = zip(*(chain.iterate() for _ in range(tuning.inner_steps)), strict=True)
-        row, labels = chain.observe(Outcome(float(np.mean(rates)), divergences[-1]))
+        outcomes = [chain.iterate() for _ in range(tuning.inner_steps)]
+        rate = float(np.mean([outcome.acceptance_rate for outcome in outcomes]))
+        row, labels = chain.observe(Outcome(rate, outcomes[-1].diverging))
         return row | {"position": np.append(row["position"], position), "hypers": hypers}, labels
 
     return record_draws(chain, next_draw, numbers, chains)
