@@ -11,10 +11,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import special
 from scipy.spatial.distance import pdist
 
 from spatialmax.arrays import Floats
 from spatialmax.dependence import SiteModel
+from spatialmax.dependence.events.parameters import VALLEY
 from spatialmax.dependence.process import ProcessAtSites
 from spatialmax.sites import choose_subset
 
@@ -22,6 +24,7 @@ _SITES, _PAIRS = 120, 64
 _STEP = 1e-5
 _TRACE = 1e-6  # of the position itself, for a parameter that none of the pairs sees
 _SQUARED_LEVEL = 10.0  # of a year's maximum; with a larger df an event's tail is all but normal
+_EVENTS_AT_THE_VALLEY = 1 + VALLEY[1]
 
 
 class Landmarks:
@@ -41,15 +44,18 @@ class Landmarks:
             return position
         form = self._process.pair_form(position, self._ends, self._apart)[0]
         df, rate, scalars = form.radial[0], form.first_event_odds, []
+        separation = np.log(np.maximum(form.separation, 1e-14))
         if rate is None:
             scalars = [math.log1p(df)]
         elif rate:
-            # The correlation follows the squared level of the maximum, which grows as log(rate).
-            scalars = [math.log(1 / df + 1 / _SQUARED_LEVEL), math.log1p(math.log1p(rate))]
+            # More events put the maxima further out, where one correlation means less dependence.
+            # What is left of the rate is the share of the first event, which shows in mild years.
+            square = 2 + special.ndtri(1 / (2 + rate)) ** 2
+            separation -= math.log(1 / (1 + df) + 1 / square)
+            scalars = [math.log(1 / df + 1 / _SQUARED_LEVEL), _EVENTS_AT_THE_VALLEY / (1 + rate)]
         else:
             # A year shows its radius no better than a χ² with a degree of freedom for each site.
             scalars = [math.log(1 / df + 1 / self._sites)]
-        separation = np.log(np.maximum(form.separation, 1e-14))
         return np.concatenate([separation, scalars, _TRACE * position])
 
     def distance(self, one: Floats, other: Floats) -> float:

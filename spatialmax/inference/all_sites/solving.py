@@ -25,7 +25,7 @@ MOST_VISITS = 160
 _VISITS_A_ROUND, _FEWEST_KEPT, _MOST_RESTARTS = 8, 24, 4
 _MOST_SEARCHES = {True: 8, False: 40}  # with and without a latent state
 _CLOSE_ENOUGH, _FARTHEST_STEP = 0.03, 0.7  # changes of a landmark
-_PROBE_SDS, _FIRST_PROBE = 0.2, 1e-3
+_PROBE_SDS, _FIRST_PROBE, _LONGEST_PROBE = 0.3, 3e-3, 0.05
 _AIM = {True: 0.2, False: 0.05}  # for the Monte Carlo error, in sds
 _VALUES_AFFORDED = {True: 4e6, False: 2e7}  # by all the visits together, beyond the fewest
 _MOST_DAMPINGS = 30
@@ -87,11 +87,11 @@ class Solver:
         """Newton's steps. They take one draw of the margins, which is as rough as the others."""
         x = self.margins.gumbel(self.margins.draw(0, MOST_VISITS)[0])
         position = self.model.initial(x)
-        steps, best, last = _FIRST_PROBE * np.eye(len(position)), -math.inf, position
+        steps = [side * _FIRST_PROBE * np.eye(len(position)) for side in (1, -1)]
+        best, last = -math.inf, position
         for number in range(_MOST_SEARCHES[self.latent]):
             anchored = self.landmarks.anchored(position)
-            sides = [steps, -steps][: 1 + self.latent]
-            visit = Visit.at(MOST_VISITS + number, position, anchored, sides)
+            visit = Visit.at(MOST_VISITS + number, position, anchored, steps[: 1 + self.latent])
             try:
                 [found] = self._measure([(visit, x)], f"seeking the dependence, step {number + 1}")
                 height = sum(s.log_density for s in found) + self.model.log_prior(position)[0]
@@ -107,7 +107,7 @@ class Solver:
             bread = curvature(self.parts, [measured])
             estimate = np.linalg.solve(bread, measured.total)
             peak = self._peak(coordinates, estimate, bread, position)
-            position, steps = peak.position, _PROBE_SDS * peak.root.T
+            position, steps = peak.position, self._steps(coordinates, bread, peak)
             if self.landmarks.distance(position, last) < _CLOSE_ENOUGH:
                 break
         flat, none = np.zeros((len(last), self.margins.pilot.shape[1])), np.zeros_like(bread)
@@ -126,6 +126,27 @@ class Solver:
             estimate, bread = (estimate + here) / 2, 2 * bread
         return peak
 
+    def _steps(self, coordinates: Coordinates, bread: Floats, peak: Peak) -> list[Floats]:
+        """For two probes, to either side along the peak's axes.
+
+        Against a bound such a step hardly changes the model, and rounding would swamp its effect.
+        Then both go away from the bound, and far enough.
+        """
+        here = coordinates(peak.position)
+
+        def felt(step: Floats) -> Floats:
+            for trial in (side * size * step for size in 1.5 ** np.arange(9) for side in (1, -1)):
+                change = coordinates(peak.position + trial) - here
+                if change @ bread @ change > (_PROBE_SDS / 2) ** 2:
+                    return trial
+                if self.landmarks.distance(peak.position + trial, peak.position) > _LONGEST_PROBE:
+                    return trial
+            return step
+
+        return [
+            np.array([felt(side * _PROBE_SDS * axis) for axis in peak.root.T]) for side in (1, -1)
+        ]
+
     def _round(
         self, numbers: range, coordinates: Coordinates, peak: Peak, found: Sandwich
     ) -> list[Measured]:
@@ -133,12 +154,12 @@ class Solver:
         visits = []
         for number in numbers:
             expected = found.centre + found.slopes @ self.margins.pilot[number]
-            position, root = self._peak(coordinates, expected, found.curvature, peak.position)
-            steps = [_PROBE_SDS * root.T, -_PROBE_SDS * root.T]
+            own = self._peak(coordinates, expected, found.curvature, peak.position)
+            steps = self._steps(coordinates, found.curvature, own)
             if not self.latent:  # one probe is then exact, and the margins change it little
                 steps = {0: steps[:1], 4: steps[1:]}.get(number % 8, [])
             x = self.margins.gumbel(self.margins.draw(0, number)[0])
-            visits.append((Visit.at(number, position, coordinates, steps), x))
+            visits.append((Visit.at(number, own.position, coordinates, steps), x))
         doing = f"the dependence under draws {numbers.start + 1} to {numbers.stop} of the margins"
         return [
             Measured(coordinates(visit.position), self.margins.pilot[visit.number], each)

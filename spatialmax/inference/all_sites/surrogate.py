@@ -13,6 +13,7 @@ from spatialmax.inference.all_sites.landmarks import Coordinates
 _STEP = 1e-4
 _LEAST_CURVATURE = 0.1  # positions are scaled so that a prior's is about 1
 _LONGEST_STEP, _MOST_STEPS, _MOST_HALVINGS = 2.0, 60, 20
+_LARGEST_FALL = 4.0
 _MOVES, _PROPOSAL_DF = 24, 5.0
 
 
@@ -58,8 +59,11 @@ class Surrogate:
             whitened = root.T @ (up - down) / (2 * _STEP)
             step = root @ whitened
             step *= _LONGEST_STEP / max(np.abs(step).max(), _LONGEST_STEP)
+            # Far out towards a bound all is flat, and there would be no way back.
+            least_prior = self.model.log_prior(position)[0] - _LARGEST_FALL
             for _ in range(_MOST_HALVINGS):
-                if (trial := self.log_density(position + step)) >= value:
+                trial = self.log_density(position + step)
+                if trial >= value and self.model.log_prior(position + step)[0] > least_prior:
                     position, value = position + step, trial
                     break
                 step /= 2

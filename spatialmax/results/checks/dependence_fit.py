@@ -133,6 +133,12 @@ def _advice(fit: FitRecord) -> str:
     model = fit.dependence
     if fit.positions is None:
         return "Give the sites' coordinates and fit Events(), or try HuslerReiss() or ExtremalT()."
+    if fit.info.get("likelihood") == "vecchia":
+        return (
+            "On so many sites the nearest neighbours decide the fit. For risk over a region, try a "
+            "correlation with a longer tail, such as Cauchy(), or a subset (dependence_sites=100), "
+            "or Events() (--model events)."
+        )
     if model.max_stable or not model.has_partitions:
         return "Fit Events() instead (--model events)."
     return (
