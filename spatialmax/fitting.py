@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from functools import partial
 from typing import Literal
 
 import xarray as xr
@@ -15,6 +16,7 @@ from spatialmax.inference.settings import Settings
 from spatialmax.inference.site_choice import dependence_sites_for
 from spatialmax.margins import GEV, UnitFrechet
 from spatialmax.margins.marking import Bounds, marked_maxima
+from spatialmax.results.checks.early import warn_early
 from spatialmax.results.checks.verdict import verdict_of
 from spatialmax.results.fit import Fit, concluded
 from spatialmax.results.record import FitRecord
@@ -43,7 +45,7 @@ def fit(
     scheduler: object = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool = True,
-    check: bool = True,
+    check: bool | Literal["early"] = True,
 ) -> Fit:
     """Sample the posterior of a max-stable model and its margins by the full likelihood.
 
@@ -101,9 +103,10 @@ def fit(
     checkpoint : path, optional
         A file to which the run is saved as it goes, and from which it resumes.
     progress : bool, default True
-        Whether to show a progress bar.
-    check : bool, default True
-        Whether to run `Fit.check` at once, and warn if it fails.
+        Whether to show progress: a bar in a terminal or a notebook, and plain lines in a log.
+    check : bool or "early", default True
+        Whether to run `Fit.check` at once, and warn if it fails. A joint fit then also warns during
+        warm-up if its margins are already seen to be wrong; "early" asks for that alone.
 
     Returns
     -------
@@ -135,6 +138,7 @@ def fit(
             rounding=rounding,
             dependence_sites=sites,
         )
+    early = {"preview": partial(warn_early, problem)} if check and method == "joint" else {}
     run = sampler_for(problem, settings)(
         problem,
         settings,
@@ -142,9 +146,10 @@ def fit(
         scheduler=scheduler,
         checkpoint=checkpoint,
         progress=progress,
+        **early,
     )
-    record = FitRecord.of(problem, run)
-    if check:
+    record, at_end = FitRecord.of(problem, run), bool(check) and check != "early"
+    if at_end:
         with status(f"{method} fit", "checking the result", progress):
             verdict_of(record)
-    return concluded(record, check)
+    return concluded(record, at_end)

@@ -85,7 +85,8 @@ def command(
     )
     given |= {"dependence_sites": _sites(dependence_sites), "progress": not quiet}
     given["censor"] = _bounds(censor)
-    outputs.run(lambda **running: fit(data, dependence, margins, **given, **running))
+    early: dict[str, Any] = {"check": "early"}  # the rest is printed once the fit is saved
+    outputs.run(lambda **running: fit(data, dependence, margins, **given, **running | early))
 
 
 def _bounds(text: str | None) -> float | str | None:

@@ -21,6 +21,7 @@ from spatialmax.dependence.forms.base import GaussianForm
 from spatialmax.dependence.laws.base import Law
 from spatialmax.dependence.likelihoods.latent import FunctionModel
 from spatialmax.dependence.model import Model, Sites
+from spatialmax.dependence.protocol import SITE_LIMIT
 from spatialmax.dependence.site_model import SiteModel, split_settings
 from spatialmax.dependence.specification import Parameter
 from spatialmax.dependence.transforms.free import Anisotropy, Free, Scalar, Values
@@ -137,7 +138,9 @@ class ProcessAtSites(FunctionModel):
         scalars, fixed = split_settings(parameters, settings, typical)
         fixed |= self._variation.fixed
         anisotropy = [Anisotropy()] if jointly else []
-        straight = straightened(scalars, fixed, self._family, count, pivot, version)
+        straight = straightened(
+            scalars, fixed, self._family, min(count, SITE_LIMIT), pivot, version
+        )
         own = [self._coordinates(scalars, straight)] if scalars else []
         super().__init__(count, [*own, *anisotropy, *self._variation.free], fixed)
         self.units |= self._variation.units

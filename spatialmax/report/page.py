@@ -8,11 +8,11 @@ from typing import Any
 
 import jinja2
 from numpy.typing import ArrayLike
-from tqdm.auto import tqdm
 
 from spatialmax.errors import InputError, SpatialmaxWarning
 from spatialmax.output import replacing, require_writable
 from spatialmax.plot.diagnostics.selection import site_indices
+from spatialmax.progress import progress_bar
 from spatialmax.report import description, pictures, tables
 from spatialmax.report.event import Section, add_design, add_event
 from spatialmax.results.arguments import Locations
@@ -107,7 +107,8 @@ def write_report(
         with _noting(fit, notices["design"]):
             add_design(section, fit, at, design, risk, paths, wanted, progress)
     plans = pictures.plan(fit, mapped, sites, year, covariates) + section.plans
-    drawn = [pictures.draw(plan) for plan in tqdm(plans, "Pictures", disable=not progress or None)]
+    counted = progress_bar(plans, desc="Pictures", disable=not progress)
+    drawn = [pictures.draw(plan) for plan in counted]
     page = _template().render(
         title=description.title(fit) if title is None else title,
         verdict=description.verdict(fit),

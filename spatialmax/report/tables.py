@@ -15,6 +15,7 @@ from spatialmax.plot.style import with_units
 from spatialmax.report.description import block_word
 from spatialmax.results.draws import places_for
 from spatialmax.results.fit import Fit, record_of
+from spatialmax.results.identification import identification_notes
 
 _MOST_PARAMETERS, _MOST_SITES, _RANKED_SITES = 200, 500, 21
 
@@ -41,6 +42,7 @@ def parameters(fit: Fit) -> Table:
         "Posterior medians with 95 % equal-tailed intervals. R-hat should be at most "
         f"{R_HAT_LIMIT} and each effective sample size (ESS) at least {ESS_LIMIT}."
     )
+    caption = " ".join([caption, *identification_notes(record_of(fit))])
     if len(summary) > _MOST_PARAMETERS:
         caption += f" These are the {_MOST_PARAMETERS} slowest of {len(summary):,} parameters."
         slowest = summary["ess_bulk"].fillna(0).nsmallest(_MOST_PARAMETERS).index

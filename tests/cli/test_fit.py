@@ -240,3 +240,12 @@ def test_members_and_one_bound(station_maxima):
     run(f"{options} --model independence --members draw --censor 32")
     data = sm.open_fit("fit.nc").data
     assert dict(data.sizes) == {"year": 80, "site": 6} and data["maxima"].min() == 32
+
+
+def test_warm_up_warns_of_stations_far_off_the_surface_and_the_fit_goes_on():
+    table = pd.read_csv("maxima.csv")
+    table.loc[table["station"] == "S2", "value"] += 5
+    table.to_csv("maxima.csv", index=False)
+    result = run(f"{SHORT} --model logistic --warmup 120")
+    assert "Warning: Warm-up shows that the margins miss the stations" in result.stderr
+    assert "Wrote fit.nc" in result.stdout

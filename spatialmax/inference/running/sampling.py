@@ -74,7 +74,7 @@ def sample(
         with status(f"{settings.method} fit", "setting up", progress) as report:
             arguments = problem, settings, pool, store, eager, start, report
             sampler = single_threaded(Sampler, *arguments)
-        sampler.preview = preview if settings.method == "joint" else None
+        sampler.preview = preview
         try:
             return single_threaded(sampler.run, start, progress)
         except (FloatingPointError, np.linalg.LinAlgError):
