@@ -127,6 +127,7 @@ def replicate(case: Case, seed: np.random.SeedSequence) -> list[float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=40)
+    parser.add_argument("--rows", type=int, nargs="+", default=range(len(CASES)))
     parser.add_argument("--seed", type=int, default=2)
     parser.add_argument("--workers", type=int)
     options = parser.parse_args()
@@ -136,7 +137,7 @@ def main() -> None:
     )
     print("|---" * 9 + "|")
     seeds = np.random.SeedSequence(options.seed).spawn(len(CASES))
-    for case, seed in zip(CASES, seeds, strict=True):
+    for case, seed in ((CASES[row], seeds[row]) for row in options.rows):
         name, tasks = f"{case.copula}, {case.reach:g} km", seed.spawn(options.replicates)
         results = np.array(
             list(
@@ -147,9 +148,11 @@ def main() -> None:
         )
         error, own, below, above, trend_error, own_trend, missed = results.mean(axis=0)
         spread = results[:, 2:4].sum(axis=1).std() / np.sqrt(len(results))
+        ratio = np.sqrt(error / own)
+        doubt = ratio / 2 * (results[:, :2] @ [1 / error, -1 / own]).std() / np.sqrt(len(results))
         varies = "trend" if case.trend_sd else "shape" if case.shape_sd else "nothing"
         print(
-            f"| {name} | {case.years} | {case.shape:g} | {varies} | {np.sqrt(error / own):.2f} "
+            f"| {name} | {case.years} | {case.shape:g} | {varies} | {ratio:.2f} ± {doubt:.2f} "
             f"| {100 * (1 - below - above):.1f} ± {100 * spread:.1f} | {100 * above:.1f} "
             f"| {np.sqrt(trend_error / own_trend):.2f} | {100 * missed:.1f} |",
             flush=True,

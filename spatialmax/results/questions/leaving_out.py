@@ -4,10 +4,8 @@ from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 from spatialmax.errors import InputError
-from spatialmax.inference.running import snapshot
-from spatialmax.inference.running.sampling import sample
 from spatialmax.results.checks.verdict import verdict_of
-from spatialmax.results.extending import problem_of
+from spatialmax.results.extending import refitted, settings_of
 from spatialmax.results.pieces import Computing
 from spatialmax.results.questions.events import rows_of
 from spatialmax.results.record import FitRecord
@@ -38,6 +36,4 @@ def _refitted(fit: FitRecord, year: float, computing: Computing) -> FitRecord:
             f"Without {year:g} there is no value at {listing(labels[empty])}: fit without those "
             "stations."
         )
-    problem = problem_of(fit, data)
-    settings = snapshot.from_dataset(fit.state).settings
-    return FitRecord.of(problem, sample(problem, settings, **computing._asdict()))
+    return refitted(fit, data, settings_of(fit), **computing._asdict())

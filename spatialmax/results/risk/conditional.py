@@ -13,6 +13,7 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from spatialmax.arrays import Booleans, Floats, Integers
+from spatialmax.dependence.protocol import SITE_LIMIT
 from spatialmax.errors import InputError, SpatialmaxWarning
 from spatialmax.margins.censoring import hidden_in
 from spatialmax.margins.gev import GEVParameters
@@ -184,6 +185,11 @@ def _choose_stations(
     stations = np.flatnonzero(~np.isnan(observed).all(axis=0))
     if not fit.dependence.spatial:
         stations = np.intersect1d(stations, fit.dependence_sites)
+        if len(stations) > SITE_LIMIT:
+            raise InputError(
+                f"The {fit.dependence.name} model is conditioned on at most {SITE_LIMIT} sites, "
+                f"not {len(stations):,}: pass some of their values with given=, or fit a process."
+            )
     elif len(stations) > MOST_GIVEN:
         assert fit.positions is not None
         aims = fit.geometry.positions(places)[unknown if unknown.any() else slice(1)]

@@ -94,7 +94,7 @@ def dependence_map(
 def shared_events(fit: FitRecord, year: float, site: Any) -> xr.Dataset:
     """From the partitions that the sampler kept."""
     require_partitions(fit)
-    if "block" not in fit.partitions:
+    if not fit.has_chains:
         raise InputError(
             "A fit with dependence_sites='all' keeps no year's events: use concurrence, or fit "
             "again with the sites that you mean as dependence_sites."

@@ -24,6 +24,11 @@ _LARGEST_LOG = 100.0
 
 
 def yearly_log_likelihood(fit: FitRecord, draws: int, error: float, running: Running) -> xr.Dataset:
+    if not fit.has_chains:
+        raise InputError(
+            "The dependence was fitted on all sites without their full likelihood, so a year has "
+            "no density to score: fit with a number of dependence_sites, such as 50."
+        )
     chosen = select_draws(fit, draws)
     found = score(fit, chosen, margins_for(fit, chosen, fit.data), fit.data, error, running)
     what = "log density of a year's data, with the partition summed out"
