@@ -7,6 +7,7 @@ from spatialmax.inference.mcmc.target import Point, Target, accepts
 
 INTERVAL = 3
 """In iterations. A jump costs up to half an iteration."""
+_FEW_OBSERVATIONS = 800  # with more, ever fewer candidates fit the data, so some turns are skipped
 _SHORTEST = 2.0  # in sds; the Hamiltonian step covers less than this at no further cost
 
 
@@ -17,8 +18,9 @@ def jump_along_ridge(
     model, old = target.model, target.dependence(point.state)
     if model.ridge is None:
         return point
-    values = model.all_values(old)
-    observations = np.count_nonzero(~np.isnan(point.margins.x))
+    values, observations = model.all_values(old), int(np.isfinite(point.margins.x).sum())
+    if rng.random() ** 2 * observations > _FEW_OBSERVATIONS:
+        return point
     if (proposal := model.ridge.propose(values, observations, rng)) is None:
         return point
     # As a difference, so that the other parameters keep every digit.

@@ -34,7 +34,7 @@ from spatialmax.inference.tuning import exponent_error, warmup
 from spatialmax.parallel import Workers, open_workers, single_threaded
 from spatialmax.progress import progress_bar
 
-_FIRST_DRAWS = {"joint": 2000, "cut": 600}  # over all chains
+_FIRST_DRAWS = {"joint": 1400, "cut": 600}  # over all chains
 _MOST_DRAWS = {"joint": 60_000, "cut": 6000}
 _SHORTEST_PREVIEW = (
     25  # iterations of a window; after a shorter warm-up chains may not have settled
