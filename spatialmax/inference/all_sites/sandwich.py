@@ -16,6 +16,7 @@ from spatialmax.arrays import Floats
 from spatialmax.inference.all_sites.scores import Part, Scores
 
 _MISFIT = 0.5  # a priori, the sd by which the curvature differs from what the model implies
+_ALIKE = 10
 
 
 class Measured(NamedTuple):
@@ -93,8 +94,9 @@ class Sandwich:
     """As ``slopes``: the error that goes with the margins', since they come from the same years."""
     sampling: Floats
     """The covariance of the rest of the error at fixed margins; no less than the inverse of H."""
-    scatter: Floats
-    """The covariance of what the margins do beyond their moments."""
+    moments: Floats
+    residuals: Floats
+    """Both by visit: what its margins did beyond the slopes, shrunk by the Monte Carlo noise."""
     monte_carlo: Floats
     """The covariance of the numerical error of the centre."""
     years: int
@@ -114,6 +116,9 @@ class Sandwich:
         lasting = errors.mean(axis=0).T @ errors.mean(axis=0) / 4
         of_mean = spread * np.linalg.inv(design.T @ design)[0, 0]
 
+        shares, axes = _axes(noise, at_least(spread, inverse, 1e-9))
+        shrink = axes * np.sqrt(np.clip(1 - shares, 0, 1)) @ np.linalg.inv(axes)
+
         scores = np.zeros((2, len(year_weights), len(bread)))
         for part, yearly in zip(parts, _yearly(parts, visits), strict=True):
             scores[:, part.years] += yearly
@@ -126,7 +131,8 @@ class Sandwich:
             bread,
             coupling,
             at_least(one.T @ other - one.T @ year_weights @ year_weights.T @ other, inverse),
-            at_least(spread - noise, inverse, 0.0),
+            design[:, 1:],
+            residuals @ shrink.T * np.sqrt(len(visits) / (len(visits) - design.shape[1])),
             of_mean + at_least(lasting - of_mean, inverse, 0.0),
             years,
         )
@@ -135,7 +141,8 @@ class Sandwich:
     def covariance(self) -> Floats:
         """Of the whole error."""
         slopes = self.slopes + self.coupling
-        return slopes @ slopes.T + self.sampling + self.scatter + self.monte_carlo
+        scatter = self.residuals.T @ self.residuals / len(self.residuals)
+        return slopes @ slopes.T + self.sampling + scatter + self.monte_carlo
 
     @property
     def inflation(self) -> Floats:
@@ -159,9 +166,12 @@ class Sandwich:
         """
         widening, least = (self.years - 1) / rng.chisquare(self.years - 1), self.inflation[0]
         inverse = np.linalg.inv(self.curvature)
-        rest = widening * (self.sampling - least * inverse) + self.scatter + self.monte_carlo
+        rest = widening * (self.sampling - least * inverse) + self.monte_carlo
         sizes, axes = _axes(rest, inverse)
         # This root, unlike the axes themselves, has no arbitrary signs.
         root = axes * np.sqrt(np.maximum(sizes, 0.0)) @ axes.T @ np.linalg.cholesky(self.curvature)
+        # A residual from a visit with like margins keeps the skewness that the slopes miss.
+        alike = np.argsort(((self.moments - moments) ** 2).sum(axis=1), kind="stable")[:_ALIKE]
         estimate = self.centre + (self.slopes + self.coupling) @ moments
+        estimate += self.residuals[rng.choice(alike)]
         return estimate + root @ rng.standard_normal(len(root)), self.curvature / (widening * least)

@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
@@ -44,6 +45,14 @@ class Solution:
     """How far the error of V moves it, in sds."""
 
 
+class Expectation(NamedTuple):
+    """Where the next visits should go; as in `Sandwich`."""
+
+    centre: Floats
+    slopes: Floats
+    curvature: Floats
+
+
 class Solver:
     def __init__(
         self,
@@ -63,13 +72,14 @@ class Solver:
         self.chains: list[list[Evaluation]] = journal.chains or [[] for _ in parts]
 
     def solve(self) -> Solution:
-        coordinates, peak, found = self._search()
+        coordinates, peak, expected = self._search()
         most = _VALUES_AFFORDED[self.latent] / self.margins.centre.size
         weights, kept, restarts = self.margins.year_weights(), list[Measured](), 0
         for first in range(0, MOST_VISITS, _VISITS_A_ROUND):
             numbers = range(first, first + _VISITS_A_ROUND)
-            latest = self._round(numbers, coordinates, peak, found)
+            latest = self._round(numbers, coordinates, peak, expected)
             found, before = Sandwich.of(self.parts, kept + latest, weights), peak.position
+            expected = Expectation(found.centre, found.slopes, found.curvature)
             peak = self._peak(coordinates, found.centre, found.curvature, before)
             drift = found.in_sds(coordinates(peak.position) - coordinates(before))
             # The first round is made before it is known how the estimate follows the margins.
@@ -83,7 +93,7 @@ class Solver:
         error = self._exponent_error(coordinates, peak.position, found)
         return Solution(coordinates, found, peak.position, len(kept), drift, error)
 
-    def _search(self) -> tuple[Coordinates, Peak, Sandwich]:
+    def _search(self) -> tuple[Coordinates, Peak, Expectation]:
         """Newton's steps. They take one draw of the margins, which is as rough as the others."""
         x = self.margins.gumbel(self.margins.draw(0, MOST_VISITS)[0])
         position = self.model.initial(x)
@@ -110,8 +120,8 @@ class Solver:
             position, steps = peak.position, self._steps(coordinates, bread, peak)
             if self.landmarks.distance(position, last) < _CLOSE_ENOUGH:
                 break
-        flat, none = np.zeros((len(last), self.margins.pilot.shape[1])), np.zeros_like(bread)
-        return coordinates, peak, Sandwich(estimate, flat, bread, flat, none, none, none, 0)
+        flat = np.zeros((len(last), self.margins.pilot.shape[1]))
+        return coordinates, peak, Expectation(estimate, flat, bread)
 
     def _peak(
         self, coordinates: Coordinates, estimate: Floats, bread: Floats, start: Floats
@@ -148,7 +158,7 @@ class Solver:
         ]
 
     def _round(
-        self, numbers: range, coordinates: Coordinates, peak: Peak, found: Sandwich
+        self, numbers: range, coordinates: Coordinates, peak: Peak, found: Expectation
     ) -> list[Measured]:
         """A visit for each of these draws of the margins, where its estimate is expected."""
         visits = []
