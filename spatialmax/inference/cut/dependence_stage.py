@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spatialmax.arrays import Floats, Integers
-from spatialmax.inference.diagnostics import bulk_ess
 from spatialmax.inference.mcmc.chain import ChainState, Job, Record, record_draws
 from spatialmax.inference.mcmc.hamiltonian import Outcome
 from spatialmax.inference.mcmc.latent_values import LatentMargins
@@ -73,26 +72,30 @@ class CutMargins:
 def choose_inner_steps(pace: Pace, step_size: float, dependence: Floats) -> int:
     """From warm-up draws (chain, draw, parameter) at fixed margins.
 
-    A slow direction decays in half its autocorrelation time. A fast one swings, which that time
-    does not show, and its swings decay at half the friction.
+    A slow direction's autocorrelation is the share of a lag that is left after so many steps. It
+    is followed half the way down, since it is too noisy further. A fast direction swings, and its
+    swings decay at half the friction.
     """
-    chains, draws, parameters = dependence.shape
-    if not parameters:
+    if not dependence.shape[2]:
         return _FEWEST_STEPS
-    decay = 2 / (pace.dependence_friction * step_size * pace.steps(step_size))
-    if draws >= 8:
-        least = min(bulk_ess(dependence[..., number]) for number in range(parameters))
-        decay = max(decay, chains * draws / least / 2) if least > 0 else _MOST_STEPS
-    return max(_FEWEST_STEPS, min(math.ceil(_DECAYS_PER_DRAW * decay), _MOST_STEPS))
+    swings = 2 * _DECAYS_PER_DRAW / (pace.dependence_friction * step_size * pace.steps(step_size))
+    lag, half_way = 1, math.exp(-_DECAYS_PER_DRAW / 2)
+    while lag < dependence.shape[1] - 1 and _autocorrelations(dependence, lag).max() > half_way:
+        lag += 1
+    return max(_FEWEST_STEPS, min(math.ceil(max(swings, 2 * lag)), _MOST_STEPS))
+
+
+def _autocorrelations(dependence: Floats, lag: int) -> Floats:
+    centred = dependence - dependence.mean(axis=(0, 1))
+    lagged = (centred[:, lag:] * centred[:, :-lag]).mean(axis=(0, 1))
+    return lagged / np.maximum(centred.var(axis=(0, 1)), 1e-300)
 
 
 def inner_memory(dependence: Floats) -> float:
     """The largest absolute lag-1 autocorrelation of a parameter; zero if inner runs suffice."""
     if not dependence.shape[2] or dependence.shape[1] < 3:
         return 0.0
-    centred = dependence - dependence.mean(axis=(0, 1))
-    lagged = (centred[:, 1:] * centred[:, :-1]).mean(axis=(0, 1))
-    return float(np.max(abs(lagged) / np.maximum(centred.var(axis=(0, 1)), 1e-300)))
+    return float(np.abs(_autocorrelations(dependence, 1)).max())
 
 
 def draw(

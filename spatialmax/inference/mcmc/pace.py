@@ -46,4 +46,4 @@ def joint_pace(model: Any) -> Pace:
 
 def cut_pace(model: Any) -> Pace:
     """New margins move the mode. With little friction the chain would swing past it each time."""
-    return joint_pace(model)._replace(dependence_friction=0.8)
+    return joint_pace(model)._replace(dependence_friction=0.55)
