@@ -9,7 +9,7 @@ import xarray as xr
 
 from spatialmax.arrays import Floats
 from spatialmax.dependence import Model
-from spatialmax.inference.all_sites.stage import sampler_for
+from spatialmax.inference.dispatch import sample
 from spatialmax.inference.problem import prepare, require_model, require_rounding
 from spatialmax.inference.running.status import status
 from spatialmax.inference.settings import Settings
@@ -139,7 +139,7 @@ def fit(
             dependence_sites=sites,
         )
     early = {"preview": partial(warn_early, problem)} if check and method == "joint" else {}
-    run = sampler_for(problem, settings)(
+    run = sample(
         problem,
         settings,
         workers=workers,

@@ -6,10 +6,9 @@ from typing import Any
 
 import xarray as xr
 
-from spatialmax.inference.all_sites.stage import sampler_for
+from spatialmax.inference.dispatch import sample
 from spatialmax.inference.problem import Problem, prepare
 from spatialmax.inference.running import snapshot
-from spatialmax.inference.running.sampling import sample
 from spatialmax.inference.settings import Settings, require_count
 from spatialmax.inference.site_choice import ALL, SiteChoice
 from spatialmax.results.record import FitRecord
@@ -45,7 +44,7 @@ def settings_of(fit: FitRecord) -> Settings:
 def refitted(fit: FitRecord, data: xr.Dataset, settings: Settings, **options: Any) -> FitRecord:
     """The fit's model, from scratch on these years."""
     problem = problem_of(fit, data)
-    return FitRecord.of(problem, sampler_for(problem, settings)(problem, settings, **options))
+    return FitRecord.of(problem, sample(problem, settings, **options))
 
 
 def extended(earlier: FitRecord, draws: int, **options: Any) -> FitRecord:

@@ -25,7 +25,7 @@ from spatialmax.parallel import Workers
 MOST_VISITS = 160
 _VISITS_A_ROUND, _FEWEST_KEPT, _MOST_RESTARTS = 8, 24, 4
 _MOST_SEARCHES = {True: 8, False: 40}  # with and without a latent state
-_CLOSE_ENOUGH, _FARTHEST_STEP = 0.03, 0.7  # changes of a landmark
+_CLOSE_ENOUGH, _FARTHEST_STEP = 0.05, 0.7  # changes of a landmark
 _PROBE_SDS, _FIRST_PROBE, _LONGEST_PROBE = 0.3, 3e-3, 0.05
 _AIM = {True: 0.2, False: 0.05}  # for the Monte Carlo error, in sds
 _VALUES_AFFORDED = {True: 4e6, False: 2e7}  # by all the visits together, beyond the fewest

@@ -17,7 +17,6 @@ import xarray as xr
 from spatialmax.arrays import Floats
 from spatialmax.dependence.events.vecchia import neighbours_for
 from spatialmax.dependence.likelihoods.functions import SINGULAR
-from spatialmax.dependence.protocol import SITE_LIMIT
 from spatialmax.errors import InputError
 from spatialmax.inference.all_sites.journal import Journal, JournalFile
 from spatialmax.inference.all_sites.margins import MarginDraws
@@ -29,7 +28,6 @@ from spatialmax.inference.cut.margin_stage import first_stage, require_enough_ye
 from spatialmax.inference.problem import Problem
 from spatialmax.inference.running.field_draws import require_room
 from spatialmax.inference.running.run import Run
-from spatialmax.inference.running.sampling import sample
 from spatialmax.inference.running.status import status
 from spatialmax.inference.settings import Settings
 from spatialmax.parallel import Workers, open_workers, single_threaded
@@ -37,15 +35,9 @@ from spatialmax.sites.subset import near_and_far_groups
 from spatialmax.stored_names import ALL_SITES_SETTINGS, SETTINGS, stored
 
 _DRAWS = 600  # over all chains
-_ATOMS = 1024  # few will do, since every visit to every group draws its own
+_ATOMS = 2048  # few will do, since every visit to every group draws its own
 _DRAWS_A_TASK = 25
 _SINGLE_PRECISION_FROM = 1000  # values in a draw
-
-
-def sampler_for(problem: Problem, settings: Settings) -> Callable[..., Run]:
-    """`sample`, unless the dependence sites of a cut fit are beyond one full likelihood."""
-    many = problem.all_sites or problem.model.n_sites > SITE_LIMIT
-    return sample_all_sites if many and settings.method == "cut" else sample
 
 
 def sample_all_sites(
@@ -108,7 +100,7 @@ def _run(
     report("drawing the margins")
     cut = CutMargins(bootstrap, surfaces, problem.dependence_sites, problem.rounding)
     margins, parts = MarginDraws(cut, seed, MOST_VISITS), parts_of(problem, seed)
-    atoms = (settings.atoms or max(_ATOMS, model.least_atoms // 4)) if model.has_functions else 0
+    atoms = (settings.atoms or _ATOMS) if model.has_functions else 0
     solver = Solver(model, parts, margins, seed, atoms, pool, journal, report)
     solution = solver.solve() if model.size else None
 
