@@ -92,7 +92,7 @@ sm.plot.map(reach).savefig(out / "rain_reach.png", dpi=150)
 # 5. The most rain anywhere in a catchment, and how much of the grid has a 20-year day in one year.
 catchment = shapely.Polygon([(9.2, 48.8), (10.6, 48.7), (10.8, 49.6), (9.5, 49.8)])
 print(fit.regional_return_levels([20, 100], region=catchment).to_pandas().round(1).to_string())
-hit = fit.share_exceeding(period=20, shares=[0.1, 0.5, 0.9])
+hit = fit.share_exceeding(period=20, shares=[0.1, 0.25, 0.5])
 print(hit[["return_period", "return_period_lower", "return_period_upper"]].to_pandas().round())
 
 # 6. Years that could have been, for a model of damage.
