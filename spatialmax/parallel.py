@@ -23,6 +23,8 @@ from spatialmax.progress import progress_bar
 _IDLE_SECONDS = 120
 _CONNECT_SECONDS = 10
 _WATCH_SECONDS = 1.0
+# loky takes a worker that grows by 300 MB for a leak and restarts it, but a large grid needs that.
+_ROOM = {"LOKY_MAX_MEMORY_LEAK_SIZE": os.environ.get("LOKY_MAX_MEMORY_LEAK_SIZE", "1e12")}
 
 
 @cache
@@ -144,7 +146,11 @@ def open_workers(
         # Unlike multiprocessing, loky never runs the caller's script again: no main guard needed.
         helpers = count - 1 if join_in else count
         pool = loky.get_reusable_executor(
-            helpers, timeout=_IDLE_SECONDS, initializer=_start_worker, initargs=(os.getpid(),)
+            helpers,
+            timeout=_IDLE_SECONDS,
+            initializer=_start_worker,
+            initargs=(os.getpid(),),
+            env=_ROOM,
         )
         try:
             yield (_Team if join_in else Workers)(pool.submit, helpers)
