@@ -1,6 +1,6 @@
 """How far a fit of the dependence on all sites can be trusted.
 
-    python examples/all_sites_studies.py coverage --replicates 60 --subsets 8
+    python examples/all_sites_studies.py coverage --replicates 50 --subsets 6
     python examples/all_sites_studies.py vecchia --replicates 3
     python examples/all_sites_studies.py groupings FILE [--stations FILE] [--location FORMULA]
 
@@ -22,6 +22,7 @@ import spatialmax as sm
 
 MARGINS = sm.GEV("x + y + year", "x")
 VARIOGRAM = {"range": 400.0, "smoothness": 1.0, "nugget": 0.1}
+SUBSET_DRAWS = 40  # in each of four chains, which are slow; enough for a mean width
 STUDENT = sm.StudentCopula(sm.PoweredExponential(range=600, smoothness=1, nugget=0.1), df=8)
 
 
@@ -49,9 +50,11 @@ def coverage(given: argparse.Namespace, options: dict[str, Any]) -> None:
     for seed in trange(given.replicates, desc="Data sets"):
         data = simulated(sm.BrownResnick(sm.Power(**VARIOGRAM)), given.sites, given.years, seed)
         widths = []
-        for sites in ["all", 30][: 1 + (seed < given.subsets)]:
+        for sites, draws in [("all", None), (30, SUBSET_DRAWS)][: 1 + (seed < given.subsets)]:
             model = sm.BrownResnick(sm.Power())
-            fit = sm.fit(data, model, MARGINS, dependence_sites=sites, seed=seed, **options)
+            fit = sm.fit(
+                data, model, MARGINS, dependence_sites=sites, draws=draws, seed=seed, **options
+            )
             low, high = with_coefficient(fit.posterior).quantile([0.025, 0.975]).to_numpy()
             widths.append(high - low)
             if sites == "all":
@@ -99,7 +102,7 @@ def main() -> None:
     parser.add_argument("--workers", type=int)
     studies = parser.add_subparsers(required=True)
     for study, sizes in (
-        (coverage, {"replicates": 60, "subsets": 8, "sites": 120, "years": 40}),
+        (coverage, {"replicates": 50, "subsets": 6, "sites": 120, "years": 40}),
         (vecchia, {"replicates": 3, "years": 50, "draws": 400}),
         (groupings, {}),
     ):
