@@ -93,6 +93,7 @@ TUNING = {
     "site_precision": "site_precision",
     "depth_slopes": "depth_slopes",
     "depth_steps": "depth_steps",
+    "tilt_bend": "tilt_bend",
     "tilt_matrix": "tilt_matrix",
     "tilt_log_gap_gradient": "tilt_log_gap_gradient",
 }

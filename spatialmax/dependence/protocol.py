@@ -29,10 +29,11 @@ class Evaluation(NamedTuple):
 
 
 class Tilt(NamedTuple):
-    """A fixed term added to V: the mean slope of its error over the warm-up's draws.
+    """A fixed term added to V: a smooth fit to its error over the warm-up's draws.
 
     It is linear in x, and in the logs of the matrix's distances from full dependence. A position
-    has long tails along which the matrix stands still, so it serves only for the other parameters.
+    has long tails along which the matrix stands still, so it serves for the other parameters, and
+    for the error's bend.
     """
 
     position: Floats
@@ -42,10 +43,14 @@ class Tilt(NamedTuple):
     matrix: Floats
     log_gap_gradient: Floats
     """Empty in older runs, where the position's gradient stands for the matrix too."""
+    bend: Floats
+    """Second derivatives in the position; empty for none."""
 
     def at(self, position: Floats, x: Floats, matrix: Floats) -> tuple[Floats, Floats, Floats]:
         """The term for each year, and the gradients of their sum for the position and matrix."""
-        term, by_matrix = float(self.gradient @ (position - self.position)), np.zeros(())
+        away, by_matrix = position - self.position, np.zeros(())
+        gradient = self.gradient + self.bend @ away if self.bend.size else self.gradient
+        term = float((self.gradient + gradient) @ away) / 2
         if self.log_gap_gradient.size:
             apart = gaps(matrix)
             term += float(np.vdot(self.log_gap_gradient, np.log(apart / gaps(self.matrix))))
@@ -54,7 +59,7 @@ class Tilt(NamedTuple):
         share = math.tanh(term / _TILT_BOUND)
         yearly = np.add.reduce(self.x_gradient * (x - self.x), axis=1, where=~np.isnan(x))
         yearly += _TILT_BOUND * share / len(x)
-        return yearly, self.gradient * (1 - share**2), by_matrix * (1 - share**2)
+        return yearly, gradient * (1 - share**2), by_matrix * (1 - share**2)
 
 
 def gaps(matrix: Floats) -> Floats:

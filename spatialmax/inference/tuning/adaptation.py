@@ -43,6 +43,7 @@ class Tuning(NamedTuple):
     """Each year's step size."""
     tilt_matrix: Floats = np.empty((0, 0))
     tilt_log_gap_gradient: Floats = np.empty((0, 0))
+    tilt_bend: Floats = np.empty((0, 0))
 
     def guide(self, atom_seed: int) -> Guide:
         """What the likelihood needs of all this."""
@@ -55,7 +56,7 @@ class Tuning(NamedTuple):
         return Tilt(
             *(self.reference, self.tilt_gradient),
             *(self.reference_x, self.tilt_x_gradient),
-            *(self.tilt_matrix, self.tilt_log_gap_gradient),
+            *(self.tilt_matrix, self.tilt_log_gap_gradient, self.tilt_bend),
         )
 
 

@@ -1,4 +1,4 @@
-"""Measuring the error of V, removing its linear part, and choosing the number of atoms by it.
+"""Measuring the error of V, removing its smooth part, and choosing the number of atoms by it.
 
 A constant error cancels from the posterior. What bends it is the error's variation, so the figure
 is the sd, over posterior draws, of ΣV less ΣV from many more atoms, independent of the sampler's.
@@ -17,7 +17,7 @@ from spatialmax.inference.mcmc.chain import Job
 from spatialmax.inference.tuning.adaptation import Tuning
 from spatialmax.parallel import Workers
 
-_PROBES = 40
+_PROBES, _DRAWS_A_BEND = 40, 4
 _AIM = 0.04  # well below the limit of 0.1, since the warm-up sees little of the posterior's tails
 _COSTLY_ATOMS, _COSTLY_AIM = 8192, 0.06  # from here on V takes most of an iteration
 _DECAY = 0.65  # the error falls about as this power of the number of atoms
@@ -30,6 +30,8 @@ class _Probes(NamedTuple):
     """ΣV at some draws, and its gradients averaged over them."""
 
     totals: Floats
+    slopes: Floats
+    """At each draw, for the whole position."""
     gradient: Floats
     x_gradient: Floats
     log_gap_gradient: Floats
@@ -69,9 +71,12 @@ def _probe(model: Any, task: tuple[list[_Draw], Quadrature]) -> _Probes:
         gradient = model.pull_back(position, np.zeros_like(form.matrix), by_scalar)
         by_log_gap = found.matrix_gradient * gaps(form.matrix)
         np.fill_diagonal(by_log_gap, 0)
-        rows.append((found.yearly.sum(), gradient, found.x_gradient, by_log_gap))
-    totals, *gradients = zip(*rows, strict=True)
-    return _Probes(np.array(totals), *(np.mean(each, axis=0) for each in gradients))
+        slope = model.pull_back(position, found.matrix_gradient, by_scalar)
+        rows.append((found.yearly.sum(), slope, gradient, found.x_gradient, by_log_gap))
+    totals, slopes, *gradients = zip(*rows, strict=True)
+    return _Probes(
+        np.array(totals), np.array(slopes), *(np.mean(each, axis=0) for each in gradients)
+    )
 
 
 def _gumbel(job: Job, margins: Floats) -> Floats:
@@ -81,8 +86,7 @@ def _gumbel(job: Job, margins: Floats) -> Floats:
     return np.clip(job.surfaces.to_gumbel(margins, job.surfaces.observed), -5, 20)
 
 
-def _mean_probe(job: Job, tasks: list[tuple[list[_Draw], Quadrature]], workers: Workers) -> _Probes:
-    found = workers.map(partial(_probe, job.model), tasks)
+def _mean(found: list[_Probes]) -> _Probes:
     return _Probes(*(np.mean(part, axis=0) for part in zip(*found, strict=True)))
 
 
@@ -92,7 +96,29 @@ def _tilted(job: Job, tuning: Tuning, rough: _Probes, fine: _Probes) -> Tuning:
         tilt_x_gradient=fine.x_gradient - rough.x_gradient,
         tilt_matrix=job.model.form(tuning.reference).matrix,
         tilt_log_gap_gradient=fine.log_gap_gradient - rough.log_gap_gradient,
+        tilt_bend=np.empty((0, 0)),
     )
+
+
+def _bent(job: Job, tilted: Tuning, draws: list[_Draw], rough: _Probes, fine: _Probes) -> Tuning:
+    """With a quadratic term too, fitted to the slopes that the linear ones leave."""
+    positions, left = np.array([draw.position for draw in draws]), fine.slopes - rough.slopes
+    if not 0 < _DRAWS_A_BEND * positions.shape[1] <= len(draws):
+        return tilted
+    for row, (position, form, _) in zip(left, draws, strict=True):
+        by_matrix = tilted.tilt_log_gap_gradient / gaps(form.matrix)
+        unmoved = dict.fromkeys(form.scalars, 0.0)
+        row -= tilted.tilt_gradient + job.model.pull_back(position, by_matrix, unmoved)
+    centre, mean = positions.mean(axis=0), left.mean(axis=0)
+    spreads, axes = np.linalg.eigh(np.atleast_2d(np.cov(positions.T)))
+    if not spreads[0] > 1e-10:
+        return tilted
+    # In these units the draws are round, so the best symmetric fit is the mean of two triangles.
+    into, out = axes / np.sqrt(spreads), axes * np.sqrt(spreads)
+    moments = ((positions - centre) @ into).T @ ((left - mean) @ out) / (len(draws) - 1)
+    bend = into @ (moments + moments.T) @ into.T / 2
+    gradient = tilted.tilt_gradient + mean + bend @ (tilted.reference - centre)
+    return tilted._replace(tilt_gradient=gradient, tilt_bend=bend)
 
 
 def _terms(tilt: Tilt | None, draws: list[_Draw]) -> Floats:
@@ -109,9 +135,11 @@ def _finer(job: Job, tuning: Tuning, draws: list[_Draw], stream: int, workers: W
         own.redrawn(tuning.finer_atoms // count, own.seed + 100 * stream + number)
         for number in range(count + len(draws))
     ]
-    shared = _mean_probe(job, [(draws, atoms) for atoms in sets[:count]], workers)
-    alone = [([draw], atoms) for draw, atoms in zip(draws, sets[count:], strict=True)]
-    apart = _mean_probe(job, alone, workers)
+    tasks = [(draws, atoms) for atoms in sets[:count]]
+    tasks += [([draw], atoms) for draw, atoms in zip(draws, sets[count:], strict=True)]
+    found = list(workers.map(partial(_probe, job.model), tasks))
+    shared, apart = _mean(found[:count]), _mean(found[count:])
+    apart = apart._replace(slopes=np.concatenate([each.slopes for each in found[count:]]))
     terms = _terms(_tilted(job, tuning, shared, apart).tilt(), draws)
     return apart._replace(totals=shared.totals + terms)
 
@@ -150,7 +178,9 @@ def calibrate(job: Job, tuning: Tuning, draws: Floats, workers: Workers, *, grow
         return tuning
     for_slope = 2 * min(_grown(tuning.atoms, plain / len(some) ** 0.5, _AIM_OF_SLOPE), _LARGEST_SET)
     while True:
-        tilted = _tilted(job, tuning, own, finer)
+        straight = _tilted(job, tuning, own, finer)
+        choices = straight, _bent(job, straight, some, own, finer)
+        tilted = min(choices, key=lambda choice: _spread(choice, some, own, finer))
         error, atoms = _spread(tilted, some, own, finer), tuning.atoms
         if (
             grow

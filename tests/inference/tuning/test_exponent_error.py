@@ -45,3 +45,33 @@ def test_the_tilt_removes_most_of_it(run, monkeypatch):
     monkeypatch.setattr(exponent_error, "_AIM", true_error(*run) / 2)
     tilted = exponent_error.calibrate(job, tuning, draws, Workers(), grow=False)
     assert true_error(job, tilted, draws) < true_error(*run) / 2
+
+
+def test_a_quadratic_error_is_tilted_away_whole(run):
+    job, tuning, draws = run
+    some, bend = exponent_error._thinned(job, draws), np.array([[0.3, -0.1], [-0.1, 0.05]])
+    own = exponent_error._own(job, tuning, some)
+    away = np.array([draw.position for draw in some]) - [0.4, -0.2]
+    totals = own.totals + ((away @ bend) * away).sum(axis=1) / 2
+    fine = own._replace(totals=totals, slopes=own.slopes + away @ bend)
+    straight = exponent_error._tilted(job, tuning, own, fine)
+    bent = exponent_error._bent(job, straight, some, own, fine)
+    np.testing.assert_allclose(bent.tilt_bend, bend, atol=1e-9)
+    left, before = (exponent_error._spread(each, some, own, fine) for each in (bent, straight))
+    assert left < before / 100
+
+
+def test_the_tilts_gradients_match_finite_differences(run, monkeypatch):
+    job, tuning, draws = run
+    monkeypatch.setattr(exponent_error, "_AIM", 0.0)
+    tilt = exponent_error.calibrate(job, tuning, draws, Workers(), grow=False).tilt()
+    tilt = tilt._replace(bend=np.array([[3.0, -1.0], [-1.0, 5.0]]))
+    position, form, x = exponent_error._thinned(job, draws)[0]
+    step, matrix_step = 1e-6 * np.array([0.7, -1.2]), 1e-6 * form.matrix**2
+    _, gradient, by_matrix = tilt.at(position, x, form.matrix)
+    for moved, stretched, slope in (1, 0, gradient @ step), (0, 1, np.vdot(by_matrix, matrix_step)):
+        up, down = (
+            tilt.at(position + s * moved * step, x, form.matrix + s * stretched * matrix_step)[0]
+            for s in (1, -1)
+        )
+        assert slope == pytest.approx((up - down).sum() / 2, rel=1e-4, abs=0)
