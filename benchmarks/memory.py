@@ -8,9 +8,10 @@ from pathlib import Path
 import psutil
 
 
-def peak_gigabytes(command: list[str], folder: Path | None = None) -> float:
+def peak_gigabytes(command: list[str], folder: Path | None = None, quiet: bool = False) -> float:
     """Run the command to its end."""
-    process, peak = psutil.Popen(command, cwd=folder), 0
+    output = subprocess.DEVNULL if quiet else None
+    process, peak = psutil.Popen(command, cwd=folder, stdout=output), 0
     while process.poll() is None:
         with suppress(psutil.Error):  # a worker may end while it is looked at
             family = [process, *process.children(recursive=True)]
