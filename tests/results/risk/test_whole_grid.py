@@ -30,10 +30,11 @@ def test_axes_and_the_nugget_s_formula_shape_the_sparse_field(fit, grid, monkeyp
     places = np.vstack([stations, targets.located(record, targets.target_places(record, grid))])
     exact = targets.Dependence.at(record, places)(values).form.matrix
     monkeypatch.setattr(targets, "EXACT_PLACES", 10)
+    monkeypatch.setattr(targets, "NEIGHBOURS", len(places))  # exact, whatever the chain drew
     law = targets.Dependence.at(record, places)(values)
     events = SparseEvents.of(law.field, law.members)
     lower = events.signal[:, None] * events.factor.colour(np.eye(len(places)))
-    np.testing.assert_allclose(lower @ lower.T + np.diag(events.noise**2), exact, atol=0.005)
+    np.testing.assert_allclose(lower @ lower.T + np.diag(events.noise**2), exact, atol=1e-4)
 
 
 def test_answers_are_those_of_the_whole_matrix(fit, grid, monkeypatch):
@@ -73,3 +74,13 @@ def test_limits_name_the_way_out(fit, joint_fit, large):
         fit.simulate(1, {"lon": np.linspace(127, 128, 100_001), "lat": 36, "elevation": 0})
     with pytest.raises(sm.InputError, match="regional_return_levels and share_exceeding"):
         fit.return_periods(38, at=large, over="maximum")
+
+
+@pytest.mark.slow
+def test_a_fit_on_all_sites_simulates_and_refuses_what_needs_a_full_likelihood(networks):
+    model = sm.GaussianCopula(sm.PoweredExponential(100, 1, 0.1))
+    data = networks.simulate_stations(sites=110, years=15, missing=0, dependence=model)
+    fit = networks.quick_fit(data, sm.GaussianCopula(), networks.MARGINS, method="cut", draws=4)
+    assert fit.simulate(2, seed=1, **QUIET)["maxima"].shape == (2, 110)
+    with pytest.raises(sm.InputError, match="a number of dependence_sites"):
+        fit.yearly_log_likelihood()
