@@ -11,7 +11,7 @@ from spatialmax.dependence.protocol import Evaluation, Likelihood
 from spatialmax.inference.mcmc import effect_moves, hamiltonian, ridge_moves
 from spatialmax.inference.mcmc.depth_moves import DepthMove
 from spatialmax.inference.mcmc.hamiltonian import Motion, Outcome
-from spatialmax.inference.mcmc.pace import SETTLING, Pace, cut_pace, joint_pace
+from spatialmax.inference.mcmc.pace import SETTLING, SMALL, Pace, cut_pace, is_small, joint_pace
 from spatialmax.inference.mcmc.rounding_moves import redraw_offsets
 from spatialmax.inference.mcmc.spike_moves import jump
 from spatialmax.inference.mcmc.target import EffectPrior, Point, State, Target
@@ -42,7 +42,8 @@ class Job:
 
     def resume(self, tuning: Tuning, stored: "ChainState") -> "Chain":
         stored = stored._replace(step_size=tuning.step_size)
-        return Chain(self.target(tuning), tuning, stored, self.pace)
+        small = is_small(self.model, tuning.atoms) and not (self.cut or self.surfaces.effects)
+        return Chain(self.target(tuning), tuning, stored, SMALL if small else self.pace)
 
     def likelihood(self, tuning: Tuning) -> Likelihood:
         return self.model.likelihood(tuning.guide(self.atom_seed))
@@ -101,7 +102,7 @@ class Chain:
 
     def iterate(self, settling: bool = False) -> Outcome:
         target, rng = self.target, self.rng
-        steps = self.pace.steps(self.step_size)
+        steps = (SETTLING if settling and self.pace is SMALL else self.pace).steps(self.step_size)
         friction = self._settling_friction if settling else self._friction
         self.iteration += 1
         self.point = target.refreshed(self.point, rng)

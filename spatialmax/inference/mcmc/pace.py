@@ -35,6 +35,10 @@ class Pace(NamedTuple):
 # part. So it gets the longest steps, and few rejections, each of which turns the chain back. A
 # step's error has a variance that grows as its fourth power, summed over the axes.
 _LATENT = Pace(0.6, 0.05, 0.3, 0.94, margins_yield=0.25)
+# On a small network a step costs less than the sweeps, and the latent functions hold the dependence
+# loosely, so that it needs a friction of its own.
+SMALL = Pace(1.7, 0.2, 0.4, 0.9)
+_FEW_SITES, _FEW_ATOMS = 24, 2048
 _EXACT = Pace(1.2, 0.5, 0.5, 0.9)
 SETTLING = _LATENT._replace(dependence_friction=0.6, margin_friction=2.0)
 """About the critical damping, at which a chain from afar comes to rest soonest."""
@@ -42,6 +46,10 @@ SETTLING = _LATENT._replace(dependence_friction=0.6, margin_friction=2.0)
 
 def joint_pace(model: Any) -> Pace:
     return _LATENT if model.has_functions else _EXACT
+
+
+def is_small(model: Any, atoms: int) -> bool:
+    return model.has_functions and model.n_sites <= _FEW_SITES and atoms <= _FEW_ATOMS
 
 
 def cut_pace(model: Any) -> Pace:
