@@ -68,6 +68,8 @@ class Ridge:
     def __init__(self, family: Family, priors: Mapping[str, Prior], positions: Floats) -> None:
         self._family, self._positions = family, positions
         self._priors = {name: priors[name] for name in SHAPE if name in priors}
+        self.size = len(self._priors)
+        """Its parameters take up so many entries at the start of a position."""
         # A power can be solved for the range, and only steers the proposal if it is not exact.
         self._rise = np.power if family.starts_as_power else family.rise
         solvable = ["nugget", "range"] if family.starts_as_power else ["nugget"]

@@ -86,6 +86,7 @@ class Chain:
         self._whiten = hamiltonian.whitening(self.mass(), state)
         self._shares, self._friction = self.pace.by_axis(target.model.size, len(stored.position))
         self._settling_friction = SETTLING.by_axis(target.model.size, len(stored.position))[1]
+        self._jump_chance = ridge_moves.jump_chance(target.model, tuning.curvature)
         self._move_depths = None
         if target.hidden is not None and tuning.depth_steps.size:
             self._move_depths = DepthMove.of(target.hidden, tuning)
@@ -108,7 +109,7 @@ class Chain:
         self.point = target.refreshed(self.point, rng)
         if self._move_depths is not None:
             self.point, self.depths_accepted = self._move_depths(target, self.point, rng)
-        if self.iteration % ridge_moves.INTERVAL == 0:
+        if self._jump_chance and rng.random() < self._jump_chance:
             self.point = ridge_moves.jump_along_ridge(
                 target, self.point, self.tuning.curvature, rng
             )

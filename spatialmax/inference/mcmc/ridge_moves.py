@@ -1,26 +1,34 @@
 """A jump to values of the dependence that fit the data about as well, however far off they lie."""
 
+import math
+
 import numpy as np
 
 from spatialmax.arrays import Floats
+from spatialmax.dependence import SiteModel
 from spatialmax.inference.mcmc.target import Point, Target, accepts
 
-INTERVAL = 3
-"""In iterations. A jump costs up to half an iteration."""
-_FEW_OBSERVATIONS = 800  # with more, ever fewer candidates fit the data, so some turns are skipped
+_OPEN_SD = 0.4  # of the slope, on a log scale; from here on there is a jump in every iteration
 _SHORTEST = 2.0  # in sds; the Hamiltonian step covers less than this at no further cost
+
+
+def jump_chance(model: SiteModel, curvature: Floats) -> float:
+    """For each iteration. Jumps pay where the data know the curve's level, and not its slope.
+
+    The level is the stiffest direction of the ridge's parameters, and the slope is the next.
+    """
+    if model.ridge is None:
+        return 0.0
+    block = curvature[: model.ridge.size, : model.ridge.size]
+    return 1 / max(_OPEN_SD * math.sqrt(abs(np.linalg.eigvalsh(block)[-2])), 1.0)
 
 
 def jump_along_ridge(
     target: Target, point: Point, curvature: Floats, rng: np.random.Generator
 ) -> Point:
-    """Where the data identify the parameters, every jump is too short, and nothing is evaluated."""
+    """For a model that has a ridge. A jump that is too short to be of use is not evaluated."""
     model, old = target.model, target.dependence(point.state)
-    if model.ridge is None:
-        return point
     values, observations = model.all_values(old), int(np.isfinite(point.margins.x).sum())
-    if rng.random() ** 2 * observations > _FEW_OBSERVATIONS:
-        return point
     if (proposal := model.ridge.propose(values, observations, rng)) is None:
         return point
     # As a difference, so that the other parameters keep every digit.
