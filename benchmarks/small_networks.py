@@ -8,6 +8,7 @@ import argparse
 import subprocess
 import sys
 import time
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -70,9 +71,13 @@ def time_flat_network(seed: int) -> Timing:
     return Timing(float(seconds), converged == b"True", int(draws))
 
 
-def time_prior_networks(seed: int) -> list[Timing]:
+def time_prior_networks(seed: int, numbers: Iterable[int] = NETWORKS) -> list[Timing]:
     """One after another in this process, so only the first starts the workers."""
-    return [timed(prior_network(number), seed) for number in NETWORKS]
+    timings = []
+    for number in numbers:
+        timings.append(timed(prior_network(number), seed))
+        print(f"  network {number}: {timings[-1]}", flush=True)
+    return timings
 
 
 def report(seed: int) -> None:

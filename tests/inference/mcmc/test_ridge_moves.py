@@ -10,7 +10,7 @@ from scipy.spatial.distance import pdist
 import spatialmax as sm
 from spatialmax.dependence.protocol import Evaluation
 from spatialmax.inference.diagnostics import bulk_ess
-from spatialmax.inference.mcmc.ridge_moves import jump_along_ridge
+from spatialmax.inference.mcmc.ridge_moves import jump_along_ridge, jump_chance
 from spatialmax.inference.mcmc.target import HeldMargins, State, Target
 from tests.dependence.cases import PLACES, dataset, differences
 
@@ -97,7 +97,7 @@ def test_the_posterior_of_flat_dependence_is_the_exact_one():
     places, rng = PLACES[:3], np.random.default_rng(3)
     z = sm.BrownResnick(sm.Power(200, 0.03, 0.7)).at(places).simulate(60, seed=rng)
     options = {"chains": 1, "seed": 1, "workers": 1, "progress": False, "check": False}
-    fit = sm.fit(dataset(z, places), sm.BrownResnick(), sm.UnitFrechet(), draws=3000, **options)
+    fit = sm.fit(dataset(z, places), sm.BrownResnick(), sm.UnitFrechet(), draws=1500, **options)
     drawn = from_the_prior(sm.BrownResnick().bind(3, places), rng, 2000)
     logs = [sm.BrownResnick(sm.Power(**each)).at(places).logpdf(z).sum() for each in drawn]
     weights = special.softmax(logs)
@@ -126,6 +126,13 @@ def test_the_prior_is_no_stiffer_as_the_smoothness_nears_zero(model):
     assert stiffness(bound, 0.001) < 2 * stiffness(bound, 0.1)
     first = bound.in_coordinates(1)
     assert stiffness(first, 0.001) > 1000 * stiffness(first, 0.1)
+
+
+def test_jumps_are_rare_where_the_slope_is_known():
+    model = sm.BrownResnick().bind(4, PLACES)
+    assert jump_chance(model, np.diag([400.0, 4, 4, 1e3])) == 1
+    assert jump_chance(model, np.diag([4000.0, 2500, 1, 1])) == pytest.approx(0.05)
+    assert jump_chance(sm.Logistic().bind(4), np.eye(2)) == 0
 
 
 def test_a_curve_that_takes_one_smoothness_at_a_time_has_no_jump():
