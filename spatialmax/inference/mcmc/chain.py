@@ -42,7 +42,9 @@ class Job:
 
     def resume(self, tuning: Tuning, stored: "ChainState") -> "Chain":
         stored = stored._replace(step_size=tuning.step_size)
-        small = is_small(self.model, tuning.atoms) and not (self.cut or self.surfaces.effects)
+        # Any further latent state holds the parameters, so a longer trajectory would only circle.
+        held = self.cut or self.surfaces.effects or self.moves_depths or self.rounding is not None
+        small = is_small(self.model, tuning.atoms) and not held
         return Chain(self.target(tuning), tuning, stored, SMALL if small else self.pace)
 
     def likelihood(self, tuning: Tuning) -> Likelihood:
