@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spatialmax.arrays import Floats, Integers
-from spatialmax.inference.mcmc.chain import ChainState, Job, Record, record_draws
+from spatialmax.inference.mcmc.chain import Chain, ChainState, Job, Record, record_draws
 from spatialmax.inference.mcmc.hamiltonian import Outcome
 from spatialmax.inference.mcmc.latent_values import LatentMargins
 from spatialmax.inference.mcmc.pace import Pace
@@ -23,6 +23,7 @@ from spatialmax.margins.gev import rate_with_dry
 # This leaves exp(−3) of the last draw in the next, which narrows an interval by at most 5 %.
 _DECAYS_PER_DRAW = 3.0
 _FEWEST_STEPS, _MOST_STEPS = 5, 200
+_POOR_ACCEPTANCE, _MOST_HALVINGS = 0.3, 3
 _GUMBEL_RANGE = (-5.0, 20.0)
 
 
@@ -98,6 +99,23 @@ def inner_memory(dependence: Floats) -> float:
     return float(np.abs(_autocorrelations(dependence, 1)).max())
 
 
+def inner_run(chain: Chain, pace: Pace, tuning: Tuning) -> list[Outcome]:
+    """The iterations for one draw of the margins.
+
+    The step size suits the central margins, and others may give a stiffer density. So a poor step
+    in the first half starts the run again, with twice as many steps of half the size.
+    """
+    chain.step_size, halvings = tuning.step_size, 0
+    chain.pace = pace._replace(path_length=tuning.step_size * pace.steps(tuning.step_size))
+    outcomes: list[Outcome] = []
+    while len(outcomes) < tuning.inner_steps:
+        outcomes.append(chain.iterate())
+        early = 2 * len(outcomes) <= tuning.inner_steps and halvings < _MOST_HALVINGS
+        if early and outcomes[-1].acceptance_rate < _POOR_ACCEPTANCE:
+            chain.step_size, halvings, outcomes = chain.step_size / 2, halvings + 1, []
+    return outcomes
+
+
 def draw(
     margins: CutMargins, job: Job, tuning: Tuning, numbers: range, chains: int, stored: ChainState
 ) -> tuple[ChainState, Record]:
@@ -128,7 +146,7 @@ def _draws(
         latent = isinstance(job.surfaces, LatentMargins)
         surfaces = replace(job.surfaces, inner=held) if latent else held
         chain.retarget(replace(chain.target, surfaces=surfaces, rounding=widths))
-        outcomes = [chain.iterate() for _ in range(tuning.inner_steps)]
+        outcomes = inner_run(chain, job.pace, tuning)
         rate = float(np.mean([outcome.acceptance_rate for outcome in outcomes]))
         row, labels = chain.observe(Outcome(rate, outcomes[-1].diverging))
         return row | {"position": np.append(row["position"], position), "hypers": hypers}, labels
