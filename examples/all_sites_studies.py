@@ -1,6 +1,6 @@
 """How far a fit of the dependence on all sites can be trusted.
 
-    python examples/all_sites_studies.py coverage --replicates 50 --subsets 6
+    python examples/all_sites_studies.py coverage --replicates 40 --subsets 6
     python examples/all_sites_studies.py vecchia --replicates 3
     python examples/all_sites_studies.py groupings FILE [--stations FILE] [--location FORMULA]
 
@@ -102,7 +102,7 @@ def main() -> None:
     parser.add_argument("--workers", type=int)
     studies = parser.add_subparsers(required=True)
     for study, sizes in (
-        (coverage, {"replicates": 50, "subsets": 6, "sites": 120, "years": 40}),
+        (coverage, {"replicates": 40, "subsets": 6, "sites": 120, "years": 40}),
         (vecchia, {"replicates": 3, "years": 50, "draws": 400}),
         (groupings, {}),
     ):

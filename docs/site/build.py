@@ -25,6 +25,7 @@ GUIDE = {
     "Fitting": [
         "margins",
         "large-grids",
+        "all-sites",
         "models",
         "joint-or-cut",
         "sampler",

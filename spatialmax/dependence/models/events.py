@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from types import MappingProxyType
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -57,8 +57,13 @@ class _Exact(ExactModel, _WithFunctions):
     def sweeps(self, position: Floats, sites_a_block: float) -> int:
         return 0
 
+    def restricted(self, sites: Integers) -> Self:
+        part = super().restricted(sites)
+        part._vecchia = None
+        return part
+
     def sparse_likelihood(self) -> Likelihood:
-        if self._vecchia is None or self._vecchia.model is not self:
+        if self._vecchia is None:
             self._vecchia = VecchiaLikelihood.of(self, neighbours_for(self.n_sites))
         return self._vecchia
 
@@ -113,7 +118,7 @@ class GaussianCopula(_StudentFields):
     """A year is one Gaussian field, carried to each site's margin.
 
     Rare extremes become independent at any distance, so it tends to understate the risk of
-    widespread ones. It is fitted by its exact likelihood.
+    widespread ones. It is fitted by its exact likelihood, or on many sites by Vecchia's.
 
     Parameters
     ----------
@@ -136,7 +141,7 @@ class StudentCopula(_StudentFields):
     """A year is one Student field, carried to each site's margin.
 
     Very high and very low years are equally widespread, and the more so the smaller ``df`` is. It
-    is fitted by its exact likelihood.
+    is fitted by its exact likelihood, or on many sites by Vecchia's.
 
     Parameters
     ----------

@@ -1,5 +1,7 @@
 """What a fit with no chains says of its method, and the findings on its numerical errors."""
 
+import re
+
 from spatialmax.results.findings import Finding, Status
 from spatialmax.results.record import FitRecord
 
@@ -23,8 +25,8 @@ def likelihood_words(fit: FitRecord) -> str:
             "more where the years differ more."
         )
     return (
-        f"The dependence has a composite of full likelihoods: the product of those of "
-        f"{info['groups']:,} groups of near and far sites, not the full likelihood of all "
+        f"The dependence has a composite of full likelihoods. It multiplies those of "
+        f"{info['groups']:,} groups of near and far sites. That is not the full likelihood of all "
         f"{sites:,}. Its uncertainty comes from the differences between years."
     )
 
@@ -36,7 +38,11 @@ def draw_words(fit: FitRecord) -> str:
 
 def summary_lines(fit: FitRecord) -> list[str]:
     """In place of those on the chains."""
-    return [*likelihood_words(fit).replace(". ", ".\n").splitlines(), f"Draws: {draw_words(fit)}"]
+    lines = [*re.split(r"(?<=\.) ", likelihood_words(fit)), f"Draws: {draw_words(fit)}"]
+    if error := fit.info.get("monte_carlo_error"):
+        of_v = f", V {fit.info['exponent_error']:.2f}" if fit.info["exponent_error"] else ""
+        lines.append(f"Numerical errors of the dependence, in sds: Monte Carlo {error:.2f}{of_v}")
+    return lines
 
 
 def likelihood_finding(fit: FitRecord) -> Finding:

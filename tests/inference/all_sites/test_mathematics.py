@@ -23,8 +23,12 @@ PLACES = np.array([[0, 0], [30, 0], [100, 80], [250, 0.0]])
             sm.ExtremalT(sm.PoweredExponential(smoothness=1, nugget=0.05)),
             {"range": 400, "df": 3.0},
         ),
+        (
+            sm.Events(sm.PoweredExponential(smoothness=1, nugget=0.05), df=6),
+            {"range": 400, "rate": 8.0},
+        ),
     ],
-    ids=["brown-resnick", "extremal-t"],
+    ids=["brown-resnick", "extremal-t", "events"],
 )
 def test_the_latent_scores_and_curvature_are_those_of_the_exact_density(dependence, truth):
     model, step = dependence.bind(4, PLACES), 0.05
