@@ -15,7 +15,7 @@ MODULES = "spatialmax", "spatialmax.plot", "spatialmax.io"
 # Between the package's own parts; the manual does not offer them to users.
 PLUMBING = {"bind", "to_json", "from_json", "from_sampling", "gaussian_form"}
 PLUMBING |= {"entries", "slopes", "settings", "parameters", "curve", "curve_slopes"}
-PLUMBING |= {"nugget_amount", "nugget_of", "Parameter.check", "Parameter.prior"}
+PLUMBING |= {"nugget_amount", "nugget_of", "rise", "Parameter.check", "Parameter.prior"}
 
 
 def exported():

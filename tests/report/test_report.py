@@ -9,10 +9,13 @@ import pytest
 import xarray as xr
 from click.testing import CliRunner
 from matplotlib.figure import Figure
+from scipy import stats
 
 import spatialmax as sm
 from spatialmax.cli import main
+from spatialmax.report import tables
 from spatialmax.report.tables import estimate
+from tests.networks import quick_fit, simulate_stations
 
 pytestmark = pytest.mark.filterwarnings("ignore::spatialmax.SpatialmaxWarning")
 
@@ -94,6 +97,12 @@ def test_the_command_writes_one_page_that_needs_nothing_else(joint_fit, networks
     np.testing.assert_allclose(page.numbers("S4", 3), expected, atol=0.051)
     trend = joint_fit.summary().loc["location_coef[year]", ["median", "lower", "upper"]]
     np.testing.assert_allclose(page.numbers("location_coef[year]", 1), trend, atol=0.00051)
+
+
+def test_the_table_names_what_the_data_do_not_identify():
+    margins = sm.GEV(shape=stats.norm(-0.1, 0.005))
+    fit = quick_fit(simulate_stations(), sm.Logistic(), margins, draws=100)
+    assert "reflects the prior: shape_coef[Intercept]." in tables.parameters(fit).caption
 
 
 def test_a_failure_comes_first_and_users_text_stays_text(cut_fit, report):

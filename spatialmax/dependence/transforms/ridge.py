@@ -26,8 +26,8 @@ from spatialmax.dependence.transforms.free import Values
 from spatialmax.parameters import Prior
 
 _CANDIDATES, _NODES = 256, 6
-# A value of the data tells about this much of the curve, given its partition. From a half to twice
-# this, jumps went about as far on eight networks of 7 to 36 sites.
+# A value of the data tells about this much of the curve, given its partition. From 1 to 3, jumps
+# went about equally far on eight networks of 7 to 36 sites.
 _PRECISION_A_VALUE = 2.0
 _MOST_SITES = 200
 _TABLE_CHANCES = special.ndtr(np.linspace(-5, 5, 401))

@@ -13,6 +13,7 @@ import pytest
 import xarray as xr
 
 import spatialmax as sm
+from spatialmax import parallel
 from spatialmax.inference.running import sampling
 from tests.inference.stations import stations
 
@@ -49,7 +50,10 @@ def test_a_fit_without_a_seed_records_one_that_repeats_it():
 
 
 @pytest.mark.slow
-def test_worker_processes_give_the_same_draws(unbroken):
+def test_worker_processes_give_the_same_draws(unbroken, monkeypatch):
+    assert_same_draws(unbroken, run(workers=2))
+    # So short a run may end before a worker is ready, unless it waits.
+    monkeypatch.setattr(parallel._Team, "rehearse", parallel.Workers.rehearse)
     assert_same_draws(unbroken, run(workers=2))
 
 
