@@ -75,7 +75,7 @@ def main():
     parser.add_argument("--prior", choices=PRIORS, default="default")
     parser.add_argument("--own", action="store_true")
     parser.add_argument("--count", type=int, default=100)
-    parser.add_argument("--draws", type=int, default=800)
+    parser.add_argument("--draws", type=int, default=500)
     parser.add_argument("--workers", type=int)
     parser.add_argument("--rows", action="store_true", help="print each data set's row")
     options = parser.parse_args()

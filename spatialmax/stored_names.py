@@ -97,6 +97,8 @@ TUNING = {
     "tilt_matrix": "tilt_matrix",
     "tilt_log_gap_gradient": "tilt_log_gap_gradient",
 }
+RETIRED = frozenset({("TUNING", "force_noise")})
+"""Settings of an older sampler, which changed only its speed. They are not read, nor reused."""
 CHAIN = {
     "position": "position",
     "free": "free",

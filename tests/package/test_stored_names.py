@@ -53,7 +53,8 @@ def test_a_table_is_used(name):
 def test_no_released_name_has_changed():
     for path in Path(__file__).with_name("releases").glob("*/stored_names.json"):
         for name, released in json.loads(path.read_text("utf-8")).items():
-            assert set(released) <= set(TABLES[name].values()), name
+            retired = {stored for table, stored in stored_names.RETIRED if table == name}
+            assert set(released) - set(TABLES[name].values()) == retired & set(released), name
 
 
 def test_renaming_every_field_of_a_run_leaves_its_file_as_it_was(monkeypatch):
