@@ -1,7 +1,7 @@
 """How far a fit of the dependence on all sites can be trusted.
 
     python examples/all_sites_studies.py coverage --replicates 40 --subsets 6
-    python examples/all_sites_studies.py vecchia --replicates 3
+    python examples/all_sites_studies.py vecchia --replicates 1
     python examples/all_sites_studies.py groupings FILE [--stations FILE] [--location FORMULA]
 
 coverage: the 95 % intervals of the groups' composite on simulated data, and their widths over
@@ -103,7 +103,7 @@ def main() -> None:
     studies = parser.add_subparsers(required=True)
     for study, sizes in (
         (coverage, {"replicates": 40, "subsets": 6, "sites": 120, "years": 40}),
-        (vecchia, {"replicates": 3, "years": 50, "draws": 400}),
+        (vecchia, {"replicates": 1, "years": 50, "draws": 400}),
         (groupings, {}),
     ):
         own = studies.add_parser(study.__name__)

@@ -75,6 +75,9 @@ class Solver:
         coordinates, peak, expected = self._search()
         most = _VALUES_AFFORDED[self.latent] / self.margins.centre.size
         weights, kept, restarts = self.margins.year_weights(), list[Measured](), 0
+        if self.parts[0].sparse is not None:
+            # The score of a true likelihood is uncorrelated with the margins' errors.
+            weights = np.zeros_like(weights)
         for first in range(0, MOST_VISITS, _VISITS_A_ROUND):
             numbers = range(first, first + _VISITS_A_ROUND)
             latest = self._round(numbers, coordinates, peak, expected)
