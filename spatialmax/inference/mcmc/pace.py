@@ -45,7 +45,11 @@ SETTLING = _LATENT._replace(dependence_friction=0.6, margin_friction=2.0)
 
 
 def joint_pace(model: Any) -> Pace:
-    return _LATENT if model.has_functions else _EXACT
+    if not model.has_functions:
+        return _EXACT
+    if model.n_sites <= _FEW_SITES:
+        return _LATENT._replace(dependence_friction=SMALL.dependence_friction)
+    return _LATENT
 
 
 def is_small(model: Any, atoms: int) -> bool:

@@ -138,10 +138,14 @@ def _finer(job: Job, tuning: Tuning, draws: list[_Draw], stream: int, workers: W
     tasks = [(draws, atoms) for atoms in sets[:count]]
     tasks += [([draw], atoms) for draw, atoms in zip(draws, sets[count:], strict=True)]
     found = list(workers.map(partial(_probe, job.model), tasks))
-    shared, apart = _mean(found[:count]), _mean(found[count:])
+    shared, apart = found[:count], _mean(found[count:])
     apart = apart._replace(slopes=np.concatenate([each.slopes for each in found[count:]]))
-    terms = _terms(_tilted(job, tuning, shared, apart).tilt(), draws)
-    return apart._replace(totals=shared.totals + terms)
+    plain = np.array([each.totals for each in shared])
+    tilts = [_tilted(job, tuning, each, apart).tilt() for each in shared]
+    choices = plain, plain + [_terms(tilt, draws) for tilt in tilts]
+    # Where a slope is mostly noise, as for a df below 1, tilted sets agree less than plain ones.
+    totals = min(choices, key=lambda sets: (sets - sets.mean(axis=0)).var(axis=1).sum())
+    return apart._replace(totals=totals.mean(axis=0))
 
 
 def _own(job: Job, tuning: Tuning, draws: list[_Draw]) -> _Probes:
@@ -179,7 +183,7 @@ def calibrate(job: Job, tuning: Tuning, draws: Floats, workers: Workers, *, grow
     for_slope = 2 * min(_grown(tuning.atoms, plain / len(some) ** 0.5, _AIM_OF_SLOPE), _LARGEST_SET)
     while True:
         straight = _tilted(job, tuning, own, finer)
-        choices = straight, _bent(job, straight, some, own, finer)
+        choices = tuning, straight, _bent(job, straight, some, own, finer)
         tilted = min(choices, key=lambda choice: _spread(choice, some, own, finer))
         error, atoms = _spread(tilted, some, own, finer), tuning.atoms
         if (
