@@ -17,7 +17,7 @@ from spatialmax.inference.mcmc.spike_moves import jump
 from spatialmax.inference.mcmc.target import EffectPrior, Point, State, Target
 from spatialmax.inference.tuning.adaptation import Tuning
 
-_ROUNDING_INTERVAL, _EFFECT_INTERVAL = 3, 3
+_ROUNDING_INTERVAL, _EFFECT_INTERVAL = 2, 3  # two steps are about a quarter of a swing
 _START_SCATTER = 0.3
 
 Record = dict[str, np.ndarray]

@@ -171,7 +171,7 @@ def test_leaving_the_year_out_is_a_fit_without_it(warmed, monkeypatch):
     blind = warmed.attribution(event=year, leave_out=True, workers=1, progress=False)
     xr.testing.assert_allclose(blind, right)
     assert blind.attrs["left_out"] == year and "left out of the fit" in blind.attrs["comment"]
-    monkeypatch.setattr(leaving_out, "sampler_for", None)  # the refit is remembered
+    monkeypatch.setattr(leaving_out, "refitted", None)  # the refit is remembered
     rarer = warmed.return_periods(event=year, leave_out=True)["return_period"]
     assert rarer.median() > warmed.return_periods(event=year)["return_period"].median()
 
