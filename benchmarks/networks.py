@@ -81,7 +81,7 @@ _HEAT = sm.GEV("lon + lat + elevation + year + field()", "field()")
 REAL = {
     "korea": (korea, _HEAT),
     "midwest50": (lambda: midwest(50) if NETWORKS.is_dir() else None, _HEAT),
-    "midwest50-mended": (_mended_midwest, sm.GEV("lon + lat + elevation + field()", "field()")),
+    "midwest50-mended": (_mended_midwest, _HEAT),
     "europe": (lambda: _stations("europe", "annual_max.csv", "degC"), _HEAT),
     "knmi_tmax": (lambda: _stations("knmi_tmax", "annual_max.csv", "degC"), _HEAT),
     "swiss_rain": (swiss_rain, sm.GEV("x + y + elevation + field()", "field()")),
