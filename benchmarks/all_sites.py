@@ -56,18 +56,6 @@ def measure(name: str) -> tuple[float, float] | None:
     return time.perf_counter() - start, peak
 
 
-def ushcn() -> tuple[float, float] | None:
-    return measure("ushcn")
-
-
-def argentina() -> tuple[float, float] | None:
-    return measure("argentina")
-
-
-def nrcan() -> tuple[float, float] | None:
-    return measure("nrcan")
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
     parser.add_argument("names", nargs="*", default=list(ROWS))

@@ -1,10 +1,9 @@
-"""Default fits of small networks: `python benchmarks/small_networks.py [--seed N]`.
+"""Default fits of small networks: the part `small` of speed.py.
 
 One network has dependence that hardly changes with distance. Fifty more have 5 to 20 sites and a
 variogram drawn from the default priors. The seed is the sampler's: the networks never change.
 """
 
-import argparse
 import subprocess
 import sys
 import time
@@ -78,21 +77,3 @@ def time_prior_networks(seed: int, numbers: Iterable[int] = NETWORKS) -> list[Ti
         timings.append(timed(prior_network(number), seed))
         print(f"  network {number}: {timings[-1]}", flush=True)
     return timings
-
-
-def report(seed: int) -> None:
-    flat = time_flat_network(seed)
-    verdict = "converged" if flat.converged else "NOT converged"
-    print(f"flat dependence, 13 sites: {flat.seconds:.1f} s, {flat.draws} draws a chain, {verdict}")
-    seconds, converged, draws = np.transpose(time_prior_networks(seed))
-    print(
-        f"{len(seconds)} networks from the priors: {converged.sum():.0f} converged; median "
-        f"{np.median(seconds):.1f} s and {np.median(draws):.0f} draws a chain; "
-        f"longest {seconds.max():.1f} s (number {seconds.argmax()})"
-    )
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=1)
-    report(parser.parse_args().seed)

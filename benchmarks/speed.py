@@ -80,14 +80,13 @@ def everyday(seeds: list[int]) -> None:
 
 
 def small(seeds: list[int]) -> None:
-    def report(label: str, timings: list[small_networks.Timing]) -> float:
+    def report(label: str, timings: list[small_networks.Timing]) -> None:
         seconds, converged, _ = np.transpose(timings)
         middle = float(np.median(seconds))
         print(
             f"{label}: median {middle:.1f} s = {middle / baseline().seconds:.4f} B, longest "
             f"{seconds.max():.1f} s; {converged.sum():.0f} of {len(timings)} converged"
         )
-        return middle
 
     report("flat dependence, 13 sites", [small_networks.time_flat_network(seed) for seed in seeds])
     for seed in seeds:
