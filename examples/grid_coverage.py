@@ -148,13 +148,15 @@ def main() -> None:
         )
         error, own, below, above, trend_error, own_trend, missed = results.mean(axis=0)
         spread = results[:, 2:4].sum(axis=1).std() / np.sqrt(len(results))
+        missed_spread = results[:, -1].std() / np.sqrt(len(results))
         ratio = np.sqrt(error / own)
         doubt = ratio / 2 * (results[:, :2] @ [1 / error, -1 / own]).std() / np.sqrt(len(results))
         varies = "trend" if case.trend_sd else "shape" if case.shape_sd else "nothing"
         print(
-            f"| {name} | {case.years} | {case.shape:g} | {varies} | {ratio:.2f} ± {doubt:.2f} "
+            f"| {name} | {case.years} | {case.shape:g} | {varies} | {ratio:.3f} ± {doubt:.3f} "
             f"| {100 * (1 - below - above):.1f} ± {100 * spread:.1f} | {100 * above:.1f} "
-            f"| {np.sqrt(trend_error / own_trend):.2f} | {100 * missed:.1f} |",
+            f"| {np.sqrt(trend_error / own_trend):.2f} "
+            f"| {100 * missed:.1f} ± {100 * missed_spread:.1f} |",
             flush=True,
         )
 

@@ -25,7 +25,7 @@ from spatialmax.sites.cleaning import listing
 
 _LOCATION_SPREADS, _LOG_SCALE_SD, _SHAPE_SD = 10.0, 2.0, 0.5
 # Prior medians of an effect's sd. The location's is in spreads, or for a coefficient in scales.
-_EFFECT_SDS = (0.5, 0.1, 0.05)
+EFFECT_SDS = (0.5, 0.1, 0.05)
 _COEFFICIENT_EFFECT_SDS = (0.1, 0.05, 0.025)  # for one sd of the covariate
 
 
@@ -75,7 +75,7 @@ def bind_surfaces(
             name, unit, multiplier = effect_name(number, factor), scalings[number][1], None
             if any(effect.name == name for effect in effects):
                 raise InputError(f"Two fields would both be called {name}: rename a covariate.")
-            sd = _EFFECT_SDS[number] * (reference.spread if number == 0 else 1.0)
+            sd = EFFECT_SDS[number] * (reference.spread if number == 0 else 1.0)
             if factor is not None:
                 multiplier = np.nan_to_num(each.multiplier(factor, table))
                 unit /= float(np.broadcast_to(multiplier, present.shape)[present].std())

@@ -17,6 +17,7 @@ from spatialmax.inference.cut import smoothing
 from spatialmax.inference.cut.dissection import dissection_order
 from spatialmax.inference.cut.given_priors import GivenPriors
 from spatialmax.inference.cut.importance import Pool
+from spatialmax.inference.cut.shared_shape import shape_correction
 from spatialmax.inference.cut.site_estimates import site_estimates
 from spatialmax.inference.cut.support import MOST_TRIES, SiteSupport, nothing_possible
 from spatialmax.margins.effects.effect import DENSE_SITES, Effect
@@ -58,15 +59,16 @@ class FieldBootstrap:
     ) -> None:
         """``report`` is told, often, what is being done."""
         self.surfaces, count = surfaces, surfaces.design.coefficients
-        self._estimate, years, influences, possible = site_estimates(
-            surfaces, rounding, partial(report, "fitting each site")
-        )
-        self._shifts, self._weights = years.rows.astype(np.float32), years.weights
+        found = site_estimates(surfaces, rounding, partial(report, "fitting each site"))
+        report("pooling the shape")
+        self._estimate = found.coordinates + shape_correction(surfaces, rounding, found)
+        self._shifts, self._weights = found.errors.rows.astype(np.float32), found.errors.weights
         # The pools are quadrature rules, the same for every seed.
         near, rng = Neighbourhoods.of(surfaces.effects[0].positions), np.random.default_rng(0)
         few, present = near.across_scales(), ~np.isnan(surfaces.observed)
-        noises = [smoothing.Noise.of(e, influences, present, few) for e in surfaces.effects]
-        del years, influences
+        noises = [smoothing.Noise.of(e, found.influences, present, few) for e in surfaces.effects]
+        possible = found.possible
+        del found
         report("ordering the sites")
         order = dissection_order(near.positions, near.links())
         self._errors = [

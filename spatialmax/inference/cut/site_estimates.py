@@ -39,6 +39,8 @@ class SiteEstimates(NamedTuple):
     """Each year's part in the error, from its own scores: unsteady, but as smooth as the error."""
     possible: Floats
     """The steadied fit, under which all the data are possible."""
+    solver: SiteSolver
+    """Of the expected curvature."""
 
 
 def site_estimates(
@@ -46,7 +48,7 @@ def site_estimates(
 ) -> SiteEstimates:
     """``tick`` is called after each pass over the data."""
     likelihood, design = surfaces.likelihood(rounding), surfaces.design
-    weak = _weak_precisions(surfaces)
+    weak = weak_precisions(surfaces)
     mode, influences = _climb(likelihood, weak, _start(surfaces, likelihood), tick)
     surfaces.require_regular(mode)
 
@@ -73,7 +75,7 @@ def site_estimates(
     # What the sites have in common is in the overall bias already.
     years = year_errors(likelihood, pooled, ranks, shifts, solver.solve)
     estimate = freed(mode) + years.bias - (1 - years.correlation) * bias
-    return SiteEstimates(estimate, years, influences, mode)
+    return SiteEstimates(estimate, years, influences, mode, solver)
 
 
 def pooled_shape(surfaces: Surfaces, coordinates: Floats) -> Floats:
@@ -84,7 +86,7 @@ def pooled_shape(surfaces: Surfaces, coordinates: Floats) -> Floats:
     return pooled
 
 
-def _weak_precisions(surfaces: Surfaces) -> Floats:
+def weak_precisions(surfaces: Surfaces) -> Floats:
     precisions, reference = surfaces.prior.precisions.copy(), surfaces.reference
     for effect in surfaces.effects:
         sd = (_WEAK_SDS if effect.multiplier is None else _WEAK_COEFFICIENT_SDS)[effect.parameter]

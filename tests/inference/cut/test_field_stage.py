@@ -5,7 +5,7 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 
 import spatialmax as sm
-from spatialmax.inference.cut import smoothing
+from spatialmax.inference.cut import shared_shape, smoothing
 from spatialmax.inference.cut.field_stage import FieldBootstrap
 from spatialmax.inference.cut.site_estimates import site_estimates
 from spatialmax.margins.effects.site_blocks import SiteInformation
@@ -66,6 +66,41 @@ def test_short_records_leave_no_bias_in_what_many_sites_share():
     assert corrected.shape.mean() == pytest.approx(-0.2, abs=0.02)
 
 
+def test_the_shape_of_a_crowd_that_shares_its_years_counts_for_less():
+    """Thirty sites within 2 km repeat one record, and ten far ones each have their own."""
+    rng, years = np.random.default_rng(1), 300
+    x, y = np.hstack([rng.uniform(0, 2, (2, 30)), rng.uniform(100, 2000, (2, 10))])
+    distances = cdist(*[np.column_stack([x, y])] * 2)
+    normal = rng.standard_normal((years, 40)) @ np.linalg.cholesky(np.exp(-distances / 40)).T
+    # The crowd's record has had the luck of a heavier tail, by two of its sds.
+    shapes = np.where(x < 2, 0.08, 0.0)
+    evenly = (stats.rankdata(normal, axis=0) - 0.5) / years
+    values = stats.genextreme.ppf(evenly, -shapes, 30 + np.sin(x), 2)
+    places = {"year": np.arange(years), "site": np.arange(40), "x": ("site", x), "y": ("site", y)}
+    data = xr.Dataset({"maxima": (("year", "site"), values)}, places)
+    surfaces = bind(sm.GEV("field()", "field()"), data)
+    found = site_estimates(surfaces, None, str)
+    step = shared_shape.shape_correction(surfaces, None, found)
+    plain, kriged = (
+        surfaces.predictor.at_data(labelled(surfaces, found.possible + each), data)
+        for each in (0, step)
+    )
+    assert plain.shape.mean() == pytest.approx(shapes.mean(), abs=0.01)
+    # The mean of the eleven records would be right if the true shapes were known to be equal.
+    assert 0.08 / 11 < kriged.shape.mean() < plain.shape.mean() - 0.01
+    # The location follows as it does in a fit with the shape held there.
+    held = [stats.genextreme.fit(values[:, 0], f0=-e.shape.mean())[1] for e in (plain, kriged)]
+    moved = (kriged.location - plain.location)[0, 0, 0]
+    assert moved == pytest.approx(held[1] - held[0], rel=0.2)
+
+
+@pytest.mark.parametrize("shape", [0.1, "field()"])
+def test_a_shape_that_is_fixed_or_has_a_field_is_not_pooled(shape):
+    surfaces = bind(sm.GEV("x + field(year)", shape=shape), stations())
+    found = site_estimates(surfaces, None, str)
+    assert not shared_shape.shape_correction(surfaces, None, found).any()
+
+
 @slow
 @pytest.mark.parametrize("slopes", [0.0, 0.8])
 def test_shared_years_do_not_pass_for_a_pattern_in_the_trend(slopes):
@@ -87,6 +122,7 @@ def test_shared_years_do_not_pass_for_a_pattern_in_the_trend(slopes):
         (sm.GEV("field(year) + field()", "field()", "field()"), False, None),
         (sm.GEV("x + field(rain)", link="log"), False, 0.5),
         (sm.GEV("x + year", shape="field()"), True, None),
+        (sm.GEV("x + field(year)", shape="0 + center(x)"), True, None),
     ],
 )
 def test_every_draw_makes_all_the_data_plausible(margins, minima, rounding):
