@@ -29,4 +29,4 @@ def command(
 
     fit = open_fit(file)
     outputs = Outputs.of(out or file, summary, checkpoint)
-    outputs.run(lambda **running: fit.extend(draws, progress=not quiet, **given, **running))
+    outputs.run(lambda **running: fit.extend(draws, **given, **running), progress=not quiet)

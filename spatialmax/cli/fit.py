@@ -83,10 +83,13 @@ def command(
     data = read_maxima(
         file, stations, covariates=list(covariates) or None, minima=minima or None, **reading
     )
-    given |= {"dependence_sites": _sites(dependence_sites), "progress": not quiet}
+    given |= {"dependence_sites": _sites(dependence_sites)}
     given["censor"] = _bounds(censor)
     early: dict[str, Any] = {"check": "early"}  # the rest is printed once the fit is saved
-    outputs.run(lambda **running: fit(data, dependence, margins, **given, **running | early))
+    outputs.run(
+        lambda **running: fit(data, dependence, margins, **given, **running | early),
+        progress=not quiet,
+    )
 
 
 def _bounds(text: str | None) -> float | str | None:

@@ -48,13 +48,13 @@ class Outputs:
         require_output(checkpoint, (), *inputs)
         return cls(out, summary, checkpoint)
 
-    def run(self, sample: Callable[..., "Fit"]) -> None:
+    def run(self, sample: Callable[..., "Fit"], *, progress: bool) -> None:
         """The checkpoint outlives a failed write, so that the draws are never lost."""
         if self.checkpoint.exists():
             click.echo(f"Found the checkpoint {self.checkpoint}", err=True)
         try:
-            fit = sample(checkpoint=self.checkpoint, check=False)
-            self._save(fit)
+            fit = sample(checkpoint=self.checkpoint, check=False, progress=progress)
+            self._save(fit, progress)
         except KeyboardInterrupt:
             if self.checkpoint.exists():
                 note = f"\nProgress is kept in {self.checkpoint}: repeat the command to go on."
@@ -69,10 +69,10 @@ class Outputs:
             message = f"The fit in {self.fit} FAILED its check ({names}): read the findings above."
             warnings.warn(message, SpatialmaxWarning, stacklevel=1)
 
-    def _save(self, fit: "Fit") -> None:
+    def _save(self, fit: "Fit", progress: bool) -> None:
         from spatialmax.io import write_csv
 
-        fit.to_netcdf(self.fit)
+        fit.to_netcdf(self.fit, progress=progress)
         if self.summary is not None:
             table = fit.summary()
             passed = "yes" if fit.check().ok else "no"

@@ -257,19 +257,21 @@ class Fit(EventMethods, PlanningMethods, RiskMethods):
         running = Computing(workers, scheduler, progress)._asdict()
         return concluded(extended(self._record, draws, checkpoint=checkpoint, **running), check)
 
-    def to_netcdf(self, path: str | os.PathLike[str]) -> None:
+    def to_netcdf(self, path: str | os.PathLike[str], *, progress: bool = True) -> None:
         """Save the whole fit, with its check, as one file that `open_fit` and ArviZ open.
 
         Parameters
         ----------
         path : str or path-like
             The file. An earlier one is replaced only by a complete one.
+        progress : bool
+            Whether to say that the fit is being saved, if it is large enough to take seconds.
 
         Examples
         --------
         >>> fit.to_netcdf("fit.nc")
         """
-        write_fit(self._record, path)
+        write_fit(self._record, path, progress=progress)
 
     def __repr__(self) -> str:
         return summary_text(self._record)

@@ -12,6 +12,7 @@ import xarray as xr
 
 from spatialmax.dependence import model_from_json
 from spatialmax.errors import InputError
+from spatialmax.inference.running.status import status
 from spatialmax.margins import Predictor, margins_from_json
 from spatialmax.results.checks.verdict import verdict_of
 from spatialmax.results.export import SHAPE_CONVENTION, check_attributes
@@ -25,11 +26,16 @@ from spatialmax.version import __version__
 
 _LIBRARY = "spatialmax"
 _GROUPS = tuple(FIT_GROUPS.values())
+_SLOW_BYTES = 20_000_000  # of draws, which take about a second to compress and to check
 
 
-def write_fit(fit: FitRecord, path: str | os.PathLike[str]) -> None:
+def write_fit(fit: FitRecord, path: str | os.PathLike[str], *, progress: bool = False) -> None:
     """Save a record, whole or not at all."""
-    with writing_netcdf(path) as scratch:
+    size = fit.posterior.nbytes
+    with (
+        status(Path(path).name, f"saving {size / 1e6:,.0f} MB", progress and size >= _SLOW_BYTES),
+        writing_netcdf(path) as scratch,
+    ):
         _write(_attributes(fit), _groups(fit), scratch)
 
 

@@ -357,3 +357,12 @@ def test_an_earlier_file_survives_a_failed_write(copy, monkeypatch):
     with pytest.raises(sm.InputError, match="earlier file is unchanged"):
         fit.to_netcdf(copy)
     assert copy.read_bytes() == before and list(copy.parent.iterdir()) == [copy]
+
+
+def test_only_a_large_fit_says_that_it_is_being_saved(joint_fit, tmp_path, monkeypatch, capsys):
+    joint_fit.to_netcdf(tmp_path / "small.nc")
+    monkeypatch.setattr("spatialmax.results.storage._SLOW_BYTES", 1)
+    joint_fit.to_netcdf(tmp_path / "quiet.nc", progress=False)
+    assert not capsys.readouterr().err
+    joint_fit.to_netcdf(tmp_path / "large.nc")
+    assert "large.nc, saving" in capsys.readouterr().err
