@@ -1,6 +1,6 @@
 """How far a fit of the dependence on all sites can be trusted.
 
-    python examples/all_sites_studies.py coverage --replicates 40 --subsets 6
+    python examples/all_sites_studies.py coverage --replicates 80 --subsets 30
     python examples/all_sites_studies.py vecchia --replicates 1
     python examples/all_sites_studies.py groupings FILE [--stations FILE] [--location FORMULA]
 
@@ -45,27 +45,47 @@ def with_coefficient(values: Any) -> pd.DataFrame:
     return table.assign(coefficient=2 * special.ndtr(np.sqrt(variogram / 2)))
 
 
+def intervals(given: argparse.Namespace, options: dict[str, Any], seed: int, sites: Any) -> Any:
+    """The lower end, the median and the upper end, over (those, quantity)."""
+    truth = sm.BrownResnick(sm.Power(**VARIOGRAM))
+    fit = sm.fit(
+        simulated(truth, given.sites, given.years, seed),
+        sm.BrownResnick(sm.Power()),
+        MARGINS,
+        dependence_sites=sites,
+        draws=None if sites == "all" else SUBSET_DRAWS,
+        seed=seed,
+        **options,
+    )
+    # NumPy's usual quantiles would favour the fit with fewer draws, by 3 % of the width.
+    draws = with_coefficient(fit.posterior)
+    return np.quantile(draws, [0.025, 0.5, 0.975], axis=0, method="normal_unbiased")
+
+
 def coverage(given: argparse.Namespace, options: dict[str, Any]) -> None:
-    truth, rows, ratios = with_coefficient(VARIOGRAM).iloc[0], [], []
-    for seed in trange(given.replicates, desc="Data sets"):
-        data = simulated(sm.BrownResnick(sm.Power(**VARIOGRAM)), given.sites, given.years, seed)
-        widths = []
-        for sites, draws in [("all", None), (30, SUBSET_DRAWS)][: 1 + (seed < given.subsets)]:
-            model = sm.BrownResnick(sm.Power())
-            fit = sm.fit(
-                data, model, MARGINS, dependence_sites=sites, draws=draws, seed=seed, **options
-            )
-            low, high = with_coefficient(fit.posterior).quantile([0.025, 0.975]).to_numpy()
-            widths.append(high - low)
-            if sites == "all":
-                rows.append([truth < low, truth > high])
-        ratios += [widths[0] / widths[1]] if len(widths) > 1 else []
-    below, above = 100 * np.mean(rows, axis=0)
-    table = {"covered, %": 100 - below - above, "truth below, %": below, "truth above, %": above}
-    if ratios:
-        table["width over 30 sites'"] = np.exp(np.log(ratios).mean(axis=0))
-        table[f"narrower, of {len(ratios)}"] = np.less(ratios, 1).sum(axis=0)
-    print(pd.DataFrame(table, truth.index).round(2).to_string())
+    truth, found = with_coefficient(VARIOGRAM).iloc[0], {}
+    for sites, count in ("all", given.replicates), (30, min(given.subsets, given.replicates)):
+        seeds = trange(count, desc=f"Data sets, {sites} sites")
+        found[sites] = np.array([intervals(given, options, seed, sites) for seed in seeds])
+    errors = {name: each - truth.to_numpy() for name, each in found.items() if len(each)}
+    if 30 in errors:
+        errors["all, same sets"] = errors["all"][: len(errors[30])]
+    for name, each in errors.items():
+        low, middle, high = each.swapaxes(0, 1)
+        table = {
+            "covered, %": 100 * np.mean((low <= 0) & (high >= 0), axis=0),
+            "truth below, %": 100 * np.mean(low > 0, axis=0),
+            "truth above, %": 100 * np.mean(high < 0, axis=0),
+            "bias": middle.mean(axis=0),
+            "RMSE": np.sqrt(np.mean(middle**2, axis=0)),
+            "width": np.mean(high - low, axis=0),
+        }
+        if name == "all, same sets":
+            ratios = np.log((high - low) / (errors[30][:, 2] - errors[30][:, 0]))
+            table["over 30 sites'"] = ratio = np.exp(ratios.mean(axis=0))
+            table["its error"] = ratio * ratios.std(axis=0) / np.sqrt(len(ratios))
+        print(f"Sites: {name}; {len(each)} data sets")
+        print(pd.DataFrame(table, truth.index).round(3).to_string())
 
 
 def vecchia(given: argparse.Namespace, options: dict[str, Any]) -> None:
@@ -102,7 +122,7 @@ def main() -> None:
     parser.add_argument("--workers", type=int)
     studies = parser.add_subparsers(required=True)
     for study, sizes in (
-        (coverage, {"replicates": 40, "subsets": 6, "sites": 120, "years": 40}),
+        (coverage, {"replicates": 80, "subsets": 30, "sites": 120, "years": 40}),
         (vecchia, {"replicates": 1, "years": 50, "draws": 400}),
         (groupings, {}),
     ):

@@ -1,6 +1,8 @@
 """The draws of the margins, and the few numbers by which each moves the dependence the most.
 
-Those are its *moments*: the first three of the data's normal scores under that draw.
+Those are its *moments*: the mean, log variance, skewness and log kurtosis of the data's normal
+scores under that draw. The log of a variogram is nearly linear in these. In the plain powers it is
+concave, and a line through them would move both ends of an interval towards weaker dependence.
 """
 
 import numpy as np
@@ -48,20 +50,36 @@ class MarginDraws:
     def year_weights(self) -> Floats:
         """Over (year, moment): the weights on the years that would give a unit of each moment.
 
-        Margins that are fitted with the weights 1 + w leave the weighted moments as they were, so
-        the plain ones change by −Σ w × the year's share. The weights have a variance of at most 1.
+        Margins that are fitted with the weights 1 + w leave the first three weighted moments as
+        they were, so the plain ones change by −Σ w × the year's share. The weights have a variance
+        of at most 1.
         """
-        shares = _yearly_moments(self.centre[:, self._sites])
-        weights = -np.linalg.pinv(shares - shares.mean(axis=0)).T @ self._unwhiten
+        shares = _yearly_shares(_normal_scores(self.centre[:, self._sites]))
+        weights = -np.linalg.pinv(shares - shares.mean(axis=0)).T @ self._unwhiten[:3]
         left, sizes, right = np.linalg.svd(weights, full_matrices=False)
         return left * np.minimum(sizes, 1.0) @ right
 
     def _raw(self, position: Floats) -> Floats:
-        return _yearly_moments(self._few.held(position)[0].observed).sum(axis=0)
+        return _moments(_normal_scores(self._few.held(position)[0].observed))
 
 
-def _yearly_moments(x: Floats) -> Floats:
-    """Each year's share in the means of three Hermite polynomials."""
-    z = np.clip(special.ndtri(np.exp(-np.exp(-x))), -4, 4)
-    sums = [np.nansum(each, axis=1) for each in (z, z * z - 1, z * (z * z - 3))]
-    return np.transpose(sums) / np.count_nonzero(~np.isnan(x))
+def _normal_scores(x: Floats) -> Floats:
+    return np.clip(special.ndtri(np.exp(-np.exp(-x))), -4, 4)
+
+
+def _moments(z: Floats) -> Floats:
+    z = z[~np.isnan(z)]
+    standard = (z - z.mean()) / z.std()
+    squares = standard * standard
+    skewness, kurtosis = np.mean(squares * standard), np.mean(squares * squares)
+    return np.array([z.mean(), np.log(z.var()), skewness, np.log(kurtosis)])
+
+
+def _yearly_shares(z: Floats) -> Floats:
+    """The derivatives of the first three `_moments` for each year's weight."""
+    centred = z - np.nanmean(z)
+    standard = centred / np.nanstd(z)
+    spread, skewness = standard * standard - 1, np.nanmean(standard**3)
+    skew = standard * (spread - 2) - skewness * (1 + 1.5 * spread)
+    sums = [np.nansum(each, axis=1) for each in (centred, spread, skew)]
+    return np.transpose(sums) / np.count_nonzero(~np.isnan(z))

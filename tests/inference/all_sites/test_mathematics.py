@@ -5,6 +5,7 @@ import pytest
 from scipy import optimize, stats
 
 import spatialmax as sm
+from spatialmax.inference.all_sites import margins as moments
 from spatialmax.inference.all_sites import scores
 from spatialmax.inference.all_sites.landmarks import Landmarks
 from spatialmax.inference.all_sites.surrogate import Surrogate
@@ -118,3 +119,22 @@ def test_the_margins_errors_are_carried_as_in_a_bootstrap_of_both_stages():
     draws = fit.posterior["theta"]
     assert float(draws.median()) == pytest.approx(estimate(slice(None)), abs=0.5 * spread)
     assert float(draws.std()) == pytest.approx(spread, rel=0.35)
+
+
+def test_a_year_s_share_in_the_moments_is_what_one_more_copy_of_it_changes():
+    z = np.random.default_rng(1).gamma(6, 0.5, (12, 7)) - 2
+    z[:4, 0] = np.nan
+    many = np.tile(z, (2000, 1))
+    changes = [moments._moments(np.vstack([many, year])) - moments._moments(many) for year in z]
+    np.testing.assert_allclose(
+        moments._yearly_shares(z), 2000 * np.array(changes)[:, :3], atol=1e-4
+    )
+
+
+def test_the_log_variogram_is_linear_in_the_moments_over_the_margins_errors():
+    """An error of the scale stretches the Gumbel values, and the variogram by its square."""
+    x = stats.gumbel_r.ppf((np.arange(2000) + 0.5) / 2000)
+    stretches = np.linspace(-0.3, 0.3, 9)
+    found = [moments._moments(moments._normal_scores(x * np.exp(each)))[1] for each in stretches]
+    misses = 2 * stretches - np.polyval(np.polyfit(found, 2 * stretches, 1), found)
+    assert np.abs(misses).max() < 0.04
