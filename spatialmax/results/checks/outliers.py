@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 from scipy.spatial import KDTree
 
-from spatialmax.arrays import Floats
+from spatialmax.arrays import Booleans, Floats
 from spatialmax.margins.censoring import hidden_in
 from spatialmax.results.checks.replicas import FEWEST_YEARS, Replicas
 from spatialmax.results.checks.residuals import Residuals
@@ -23,6 +23,7 @@ NAME = "outliers"
 _NEIGHBOURS, _FEWEST_NEIGHBOURS = 5, 3
 _FALSE_ALARMS = 0.005  # on each side, in a whole record
 _LEAST_LIMIT = 6.0  # sds: a model with too little dependence must not call ordinary years errors
+_SUSPECT = 3.0  # sds; about one in 400 ordinary values is further off
 _TAIL_SHARE = 2e-4
 _BORROWED_YEARS = 10
 _MOST_NAMED = 5
@@ -76,14 +77,26 @@ def _misses(x: Floats, positions: Floats | None) -> Floats:
         _neighbour_sums(seen.astype(np.float32), positions),
     )
     used = seen & (known >= _FEWEST_NEIGHBOURS)
-    years = used.sum(axis=-2, keepdims=True)
+    around /= np.maximum(known, 1)
+    # In a short record one gross error drags the line to itself, so it is fitted again without.
+    first = _in_spreads(_off_the_line(scores, around, used) * used, used)
+    return _in_spreads(_off_the_line(scores, around, used & (abs(first) < _SUSPECT)) * used, used)
+
+
+def _off_the_line(own: Floats, theirs: Floats, fitted: Booleans) -> Floats:
+    """The residuals of each site's regression on its neighbours, fitted to some of the years."""
+    years = np.maximum(fitted.sum(axis=-2, keepdims=True, dtype=np.float32), 1)
 
     def mean(values: Floats) -> Floats:
-        return (values * used).sum(axis=-2, keepdims=True) / np.maximum(years, 1)
+        return (values * fitted).sum(axis=-2, keepdims=True) / years
 
-    own, theirs = (each - mean(each) for each in (scores, around / np.maximum(known, 1)))
-    misses = (own - theirs * mean(own * theirs) / np.maximum(mean(theirs**2), 1e-9)) * used
-    spread = np.full_like(mean(misses), np.inf)
+    own, theirs = own - mean(own), theirs - mean(theirs)
+    return own - theirs * mean(own * theirs) / np.maximum(mean(theirs**2), 1e-9)
+
+
+def _in_spreads(misses: Floats, used: Booleans) -> Floats:
+    years = used.sum(axis=-2, keepdims=True, dtype=np.float32)
+    spread = np.full_like(years, np.inf)
     for _ in range(2):  # the second time, an outlier cannot hide by widening its own site's spread
         sizes = np.minimum(np.abs(misses), 3 * spread).sum(axis=-2, keepdims=True)
         common = sizes.sum(axis=-1, keepdims=True) / np.maximum(

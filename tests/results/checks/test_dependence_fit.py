@@ -131,6 +131,17 @@ def test_a_value_that_is_plausible_alone_but_not_beside_its_neighbours_is_named(
     assert ("too high" if minima else "too low") in finding.message
 
 
+def test_a_gross_error_cannot_hide_in_a_short_record(networks):
+    """A station that reopens for a winter: the error bends its margins and its line alike."""
+    data = networks.simulate_stations(sites=12, years=60, dependence=GAUSSIAN, missing=0)
+    maxima = data["maxima"].values
+    maxima[10:, 3] = np.nan
+    maxima[-1, 3] = np.nanmedian(maxima[:, 3]) - 25
+    margins = sm.GEV("field()", "field()")
+    fit = networks.quick_fit(data, GAUSSIAN, margins, method="cut", chains=1, draws=4)
+    assert f"S3 in {data['year'].values[-1]}" in fit.check()["outliers"].message
+
+
 def test_short_records_are_said_not_to_have_been_checked(joint_fit):
     short = replace(joint_fit, data=joint_fit.data.isel(year=slice(10)))
     assert "not checked" in short.check()["dependence_fit"].message
