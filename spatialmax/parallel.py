@@ -70,12 +70,12 @@ class Workers:
 
     def __init__(self, submit: Callable[..., Any] | None = None, slots: int = 1) -> None:
         self._submit, self.slots = submit, slots
+        self._loading: list[Any] = []
 
     def preload(self, module: str) -> None:
         """Have the workers start and import a module while this process does something else."""
         if self._submit is not None:
-            for _ in range(self.slots):
-                self._submit(_load, module)
+            self._loading += [self._submit(_load, module) for _ in range(self.slots)]
 
     def rehearse(self, task: Callable[[], object]) -> None:
         """Have local workers run a small task, which loads the kernels that later ones need."""
@@ -84,6 +84,9 @@ class Workers:
         if self._submit is None:
             yield from (single_threaded(function, item) for item in items)
             return
+        # A Dask worker unpickles in another thread, and two imports at once can deadlock.
+        while self._loading:
+            self._loading.pop().result()
         # A bounded queue keeps the items and results of a long job out of memory.
         pending: deque[Any] = deque()
         for item in items:

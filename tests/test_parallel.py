@@ -2,11 +2,12 @@ import os
 import subprocess
 import sys
 from concurrent.futures import Future
+from types import SimpleNamespace
 
 import psutil
 import pytest
 
-from spatialmax.parallel import _Team
+from spatialmax.parallel import Workers, _Team
 
 PARENT = """
 import os, time
@@ -45,3 +46,17 @@ def test_this_process_works_on_until_its_workers_are_ready(ready):
     team.rehearse(int)
     assert list(team.map(abs, [-1, -2, -3, -4])) == [1, 2, 3, 4]
     assert len(sent) == 1 + 2 * ready
+
+
+def test_no_task_is_sent_until_the_workers_have_imported_the_package():
+    events = []
+
+    def submit(task, *arguments):
+        name = "load" if arguments else "task"
+        events.append(f"{name} sent")
+        return SimpleNamespace(result=lambda: events.append(f"{name} done"))
+
+    workers = Workers(submit, 1)
+    workers.preload("spatialmax")
+    list(workers.map(abs, [1]))
+    assert events == ["load sent", "load done", "task sent", "task done"]
