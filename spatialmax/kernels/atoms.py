@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numba import uint64
 
 from spatialmax.kernels.compilation import kernel, reduction, stage, step
 from spatialmax.kernels.simd.lanes import INTEGER_WIDTH, as_lanes, larger_sum, repeat
@@ -152,11 +153,15 @@ def max_product(atoms: Any, log_atoms: Any, weights: Any) -> tuple[Any, Any]:
             for m in range(len(logs)):
                 keys[site, m] = _key(logs[m], bits)
         _largest_keys(largest, atom_keys, weight_keys)
-        for m in range(TILE):
-            for year in range(years):
-                winner = np.uint32(winners[year, m]) & mask
-                shares[year, winner] += tile[winner, m]
-                tile_gradient[winner, m] += weights[year, winner]
+        # Each in the order in which no sum waits for the one before, if one site wins throughout.
+        for year in range(uint64(years)):
+            for atom in range(uint64(TILE)):
+                winner = np.uint32(winners[year, atom]) & mask
+                tile_gradient[winner, atom] += weights[year, winner]
+        for atom in range(uint64(TILE)):
+            for year in range(uint64(years)):
+                winner = np.uint32(winners[year, atom]) & mask
+                shares[year, winner] += tile[winner, atom]
         for site in range(sites):
             target = gradient[site, start : start + TILE]
             for m in range(len(target)):
