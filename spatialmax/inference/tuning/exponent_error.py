@@ -170,6 +170,30 @@ def _grown(atoms: int, error: float, aim: float) -> int:
     return atoms << max(0, round(math.log2(error / aim) / _DECAY)) if error > aim else atoms
 
 
+def _best_tilt(
+    job: Job, tuning: Tuning, draws: list[_Draw], own: _Probes, finer: _Probes
+) -> tuple[Tuning, float]:
+    """None, a linear one or a bent one; and the error that it leaves."""
+    straight = _tilted(job, tuning, own, finer)
+    choices = tuning, straight, _bent(job, straight, draws, own, finer)
+    errors = [_spread(choice, draws, own, finer) for choice in choices]
+    return min(zip(choices, errors, strict=True), key=lambda pair: pair[1])
+
+
+def _next_atoms(atoms: int, error: float) -> int:
+    """One set may be rough by bad luck, so the steps are cautious."""
+    if atoms >= _MOST_ATOMS or not error > (_AIM if atoms < _COSTLY_ATOMS else _COSTLY_AIM):
+        return atoms
+    return min(max(2 * atoms, _grown(atoms, error, 2 * _COSTLY_AIM)), _MOST_ATOMS)
+
+
+def _next_finer_atoms(finer: int, atoms: int, for_slope: int) -> int:
+    """The yardstick must give the tilt's slopes, and stay well ahead of the atoms."""
+    if finer >= max(for_slope, min(4 * atoms, _MOST_FINER_ATOMS)):
+        return finer
+    return min(max(for_slope, _FINER * atoms), _MOST_FINER_ATOMS)
+
+
 def calibrate(job: Job, tuning: Tuning, draws: Floats, workers: Workers, *, grow: bool) -> Tuning:
     """Tilt V towards that of finer atoms, and add atoms while it is too rough."""
     if not tuning.atoms:
@@ -182,23 +206,14 @@ def calibrate(job: Job, tuning: Tuning, draws: Floats, workers: Workers, *, grow
         return tuning
     for_slope = 2 * min(_grown(tuning.atoms, plain / len(some) ** 0.5, _AIM_OF_SLOPE), _LARGEST_SET)
     while True:
-        straight = _tilted(job, tuning, own, finer)
-        choices = tuning, straight, _bent(job, straight, some, own, finer)
-        tilted = min(choices, key=lambda choice: _spread(choice, some, own, finer))
-        error, atoms = _spread(tilted, some, own, finer), tuning.atoms
-        if (
-            grow
-            and atoms < _MOST_ATOMS
-            and error > (_AIM if atoms < _COSTLY_ATOMS else _COSTLY_AIM)
-        ):
-            # One set may be rough by bad luck, so the steps are cautious.
-            atoms = min(max(2 * atoms, _grown(atoms, error, 2 * _COSTLY_AIM)), _MOST_ATOMS)
-        if for_slope > tuning.finer_atoms or 4 * atoms > tuning.finer_atoms < _MOST_FINER_ATOMS:
-            wanted = min(max(for_slope, _FINER * atoms), _MOST_FINER_ATOMS)
-            tuning, stream = tuning._replace(finer_atoms=wanted), stream + 1
-            finer = _finer(job, tuning, some, stream, workers)
-        elif atoms == tuning.atoms:
+        tilted, error = _best_tilt(job, tuning, some, own, finer)
+        atoms = _next_atoms(tuning.atoms, error) if grow else tuning.atoms
+        finer_atoms = _next_finer_atoms(tuning.finer_atoms, atoms, for_slope)
+        if (atoms, finer_atoms) == (tuning.atoms, tuning.finer_atoms):
             return tilted
+        if finer_atoms > tuning.finer_atoms:
+            tuning, stream = tuning._replace(finer_atoms=finer_atoms), stream + 1
+            finer = _finer(job, tuning, some, stream, workers)
         if atoms > tuning.atoms:
             tuning = tuning._replace(atoms=atoms)
             own = _own(job, tuning, some)
