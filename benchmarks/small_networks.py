@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterable
+from itertools import cycle
 from pathlib import Path
 from typing import NamedTuple
 
@@ -27,6 +28,8 @@ class Timing(NamedTuple):
     """Of the whole call of `fit`, with its check."""
     converged: bool
     draws: int
+    atoms: int
+    exponent_error: float
 
 
 def _dataset(places: np.ndarray, z: np.ndarray) -> xr.DataArray:
@@ -58,7 +61,8 @@ def timed(data: xr.DataArray, seed: int) -> Timing:
     began = time.perf_counter()
     fit = sm.fit(data, sm.BrownResnick(), sm.GEV("x + y"), seed=seed, progress=False, check=False)
     converged = fit.check()["convergence"].ok
-    return Timing(time.perf_counter() - began, converged, fit.info["draws"])
+    facts = (fit.info[name] for name in ("draws", "atoms", "exponent_error"))
+    return Timing(time.perf_counter() - began, converged, *facts)
 
 
 def time_flat_network(seed: int) -> Timing:
@@ -66,14 +70,14 @@ def time_flat_network(seed: int) -> Timing:
     program = f"from small_networks import *; print(*timed(flat_network(), {seed}))"
     command = [sys.executable, "-c", program]
     done = subprocess.run(command, cwd=Path(__file__).parent, check=True, stdout=subprocess.PIPE)
-    seconds, converged, draws = done.stdout.split()
-    return Timing(float(seconds), converged == b"True", int(draws))
+    seconds, converged, draws, atoms, error = done.stdout.split()
+    return Timing(float(seconds), converged == b"True", int(draws), int(atoms), float(error))
 
 
-def time_prior_networks(seed: int, numbers: Iterable[int] = NETWORKS) -> list[Timing]:
-    """One after another in this process, so only the first starts the workers."""
+def time_prior_networks(seeds: list[int], numbers: Iterable[int] = NETWORKS) -> list[Timing]:
+    """Each once, with the seeds in turn. They share this process, and so its workers."""
     timings = []
-    for number in numbers:
+    for number, seed in zip(numbers, cycle(seeds)):
         timings.append(timed(prior_network(number), seed))
         print(f"  network {number}: {timings[-1]}", flush=True)
     return timings

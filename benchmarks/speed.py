@@ -81,16 +81,16 @@ def everyday(seeds: list[int]) -> None:
 
 def small(seeds: list[int]) -> None:
     def report(label: str, timings: list[small_networks.Timing]) -> None:
-        seconds, converged, _ = np.transpose(timings)
+        seconds, converged, *_, errors = np.transpose(timings)
         middle = float(np.median(seconds))
         print(
             f"{label}: median {middle:.1f} s = {middle / baseline().seconds:.4f} B, longest "
-            f"{seconds.max():.1f} s; {converged.sum():.0f} of {len(timings)} converged"
+            f"{seconds.max():.1f} s; {converged.sum():.0f} of {len(timings)} converged; "
+            f"error of ΣV at most {errors.max():.3f}"
         )
 
     report("flat dependence, 13 sites", [small_networks.time_flat_network(seed) for seed in seeds])
-    for seed in seeds:
-        report(f"networks from the priors, seed {seed}", small_networks.time_prior_networks(seed))
+    report("networks from the priors", small_networks.time_prior_networks(seeds))
 
 
 def other_models(seeds: list[int]) -> None:
