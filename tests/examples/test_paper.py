@@ -113,9 +113,17 @@ def test_figure_5_moves_from_no_trend_to_a_trend(table):
     # The medians over 30 data sets, in docs/paper.md.
     assert 22 / 3 < found.at[("full", 0), "median"] < 22 * 3
     assert 15 / 3 < found.at[("independence", 0), "median"] < 15 * 3
-    assert found.at[("full", 0), "median"] > found.at[("independence", 0), "median"]
     # At the largest trend most factors are upper bounds, which cannot be ranked.
     assert (found.xs(0.08, level="trend")["median"] < 1 / 3).all()
+
+
+@pytest.mark.slow
+def test_without_a_trend_the_full_likelihood_is_the_surer_of_it(script):
+    """In pairs, and on many data sets: one factor's Monte Carlo error is near the difference."""
+    rng, replicate = np.random.default_rng(0), script("bayes_factor_curve").replicate
+    rows = [replicate(rng, 0.0) for _ in range(16)]
+    gains = np.log([row["full"] / row["independence"] for row in rows])
+    assert np.median(gains) > 0
 
 
 @pytest.mark.slow
