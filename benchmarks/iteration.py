@@ -14,7 +14,7 @@ import xarray as xr
 from networks import DEPENDENCE, MARGINS, midwest, simulated
 
 import spatialmax as sm
-from spatialmax.inference.mcmc.chain import Job, start_chain
+from spatialmax.inference.mcmc.chain import Chain, Job, start_chain
 from spatialmax.inference.problem import prepare
 from spatialmax.inference.tuning import warmup
 from spatialmax.inference.tuning.exponent_error import fewest_atoms
@@ -39,7 +39,7 @@ def iteration_of(data: xr.Dataset, dependence: Any) -> tuple[Callable[[], Any], 
     tuning = warmup.first_tuning(job, job.surfaces.transform(margins).x, count)
     chain = start_chain(job, tuning, margins, np.random.SeedSequence(1))
     position = np.concatenate([tuning.reference, margins])
-    running = job.resume(tuning, chain._replace(position=position))
+    running = Chain(job.target(tuning), tuning, chain._replace(position=position))
     running.retarget(running.target)
 
     def iterate() -> None:

@@ -96,8 +96,6 @@ TUNING = {
     "tilt_bend": "tilt_bend",
     "tilt_matrix": "tilt_matrix",
     "tilt_log_gap_gradient": "tilt_log_gap_gradient",
-    "gearing": "gearing",
-    "slow_axes": "slow_axes",
 }
 RETIRED = frozenset({("TUNING", "force_noise")})
 """Settings of an older sampler, which changed only its speed. They are not read, nor reused."""
@@ -131,7 +129,6 @@ FUNCTION_GROUPS = {
     "radius": "radius",
     "radius_slope": "radius_slope",
 }
-FLYWHEEL = "flywheel"
 EXPONENT = {
     "yearly": "exponent_yearly",
     "x_gradient": "exponent_x_gradient",

@@ -79,8 +79,6 @@ class Guide(NamedTuple):
     atom_seed: int
     tilt: Tilt | None
     sweeps: int
-    gearing: Floats = np.empty((0, 0))
-    """Of the flywheel on the partitions; empty for none."""
 
 
 class Likelihood(Protocol):

@@ -7,11 +7,9 @@ from threading import get_ident
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from spatialmax.arrays import Floats, Integers
 from spatialmax.dependence.forms.base import GaussianForm
-from spatialmax.dependence.likelihoods.flywheel import Drive
 from spatialmax.errors import InputError
 from spatialmax.kernels.latent import newcomers, noncentred, sweeps
 from spatialmax.kernels.latent.noncentred import OWNS_NOTHING, Groups, Scratch
@@ -22,7 +20,6 @@ SINGULAR = (
     "sites that repeat one another."
 )
 _SINGLE_FROM_SITES, _SINGLE_UP_TO_CONDITION = 20, 300.0
-_SINGLE_UP_TO_VALUE = 1e15
 
 
 class ExtremalFunctions(NamedTuple):
@@ -71,10 +68,10 @@ def _newcomers(form: GaussianForm, scratch: Scratch) -> newcomers.Newcomers:
     return newcomers.Newcomers(df, radial_offset, neighbours.reshape(shape), offset, slope, factors)
 
 
-def _into_lanes(values: Floats, slots: int, dtype: DTypeLike = float) -> Floats:
+def _into_lanes(values: Floats, slots: int) -> Floats:
     """(function, site) → (group, site, lane). Groups that hold no function are left unset."""
     (count, sites), whole = values.shape, len(values) // WIDTH
-    packed = aligned_empty(slots // WIDTH, sites, WIDTH, dtype=dtype)
+    packed = aligned_empty(slots // WIDTH, sites, WIDTH)
     by_function = packed.transpose(0, 2, 1)
     by_function[:whole] = values[: whole * WIDTH].reshape(whole, WIDTH, sites)
     if count % WIDTH:
@@ -83,7 +80,7 @@ def _into_lanes(values: Floats, slots: int, dtype: DTypeLike = float) -> Floats:
     return packed
 
 
-def _padded(values: Floats, slots: int, fill: float, dtype: DTypeLike = float) -> Floats:
+def _padded(values: Floats, slots: int, fill: float, dtype: type = float) -> Floats:
     padded: Floats = np.full(slots, fill, dtype)
     padded[: len(values)] = values
     return padded
@@ -100,23 +97,20 @@ def sweep(
     count: int,
     rng: np.random.Generator,
     scratch: Scratch,
-    drive: Drive | None = None,
 ) -> ExtremalFunctions:
-    """Sweeps over all sites. They change the state of ``drive`` in place."""
+    """Sweeps over all sites."""
     years, sites = x.shape
+    model = sweeps.Conditionals(*form.kept_precision, _newcomers(form, scratch))
     bounds, room = form.to_bounds(x), sites + (form.first_event_odds is not None)
-    if np.abs(functions.values).max(initial=0) > _SINGLE_UP_TO_VALUE:  # as with a df far below 1
-        scratch = _scratch(sites, np.float64, get_ident())
-    model = sweeps.Conditionals.of(*form.kept_precision, _newcomers(form, scratch))
     functions, lasting = _with_first_events(functions, form, bounds, rng)
-    radius = form.radii(functions.values, form.kept_precision[0], rng)
+    radius = form.radii(functions.values, model.precision, rng)
     slots = (years * room // WIDTH + 1) * WIDTH
     owned = _sizes(functions.owner, slots)
     owned[lasting] += 1  # a site that no sweep visits, so that it never dies
     counts = np.bincount(functions.year, minlength=years)
     pool = sweeps.Pool(
-        values=_into_lanes(functions.values, slots, scratch.factor.dtype),
-        radius=_padded(radius, slots, 1, scratch.factor.dtype),
+        values=_into_lanes(functions.values, slots),
+        radius=_padded(radius, slots, 1),
         year=_padded(functions.year, slots, 0, np.uint32),
         owned=owned,
         members=((counts.cumsum() - counts)[:, None] + np.arange(room)).astype(np.uint32),
@@ -126,19 +120,13 @@ def sweep(
         tally=np.array([len(radius), 0]),
     )
     data = sweeps.Data(bounds, bounds.T.copy(), form.lone_weights(x, bounds).T.copy())
-    wheel = (drive or Drive.idle(sites)).flywheel(functions.owner, slots, count)
-    sweeps.sweep(pool, data, model, sweeps.Turn.allocate(pool, model), wheel, count, rng)
+    sweeps.sweep(pool, data, model, sweeps.Turn.allocate(pool, model), count, rng)
     kept = pool.members[np.arange(room) < pool.count[:, None]]
     renumbered = np.full(slots + 1, -1)
     renumbered[kept] = np.arange(len(kept))
-    values = pool.values[kept // WIDTH, :, kept % WIDTH].astype(float, copy=False)
+    values = pool.values[kept // WIDTH, :, kept % WIDTH]
     owner = renumbered[pool.owner].T.copy()
-    year = pool.year[kept]
-    if pool.values.dtype != float:  # rounding may have crossed the bounds
-        seen = np.nonzero(owner >= 0)
-        np.minimum(values, bounds[year], out=values)
-        values[owner[seen], seen[1]] = bounds[seen]
-    return ExtremalFunctions(values, pool.radius[kept].astype(float), year, owner)
+    return ExtremalFunctions(values, pool.radius[kept], pool.year[kept], owner)
 
 
 def _with_first_events(

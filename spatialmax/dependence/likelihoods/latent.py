@@ -6,7 +6,6 @@ function is held as uniforms, which tie them far less than the function's values
 
 import math
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,15 +16,12 @@ from spatialmax.dependence.forms.base import Exponent, GaussianForm, Quadrature
 from spatialmax.dependence.laws.base import Law
 from spatialmax.dependence.laws.functions import SpectralLaw
 from spatialmax.dependence.likelihoods import functions as extremal
-from spatialmax.dependence.likelihoods.flywheel import Drive
 from spatialmax.dependence.protocol import Evaluation, Guide, Likelihood, Tilt
 from spatialmax.dependence.site_model import SiteModel
 from spatialmax.dependence.transforms.free import Values
 from spatialmax.kernels.latent import noncentred
 from spatialmax.kernels.latent.noncentred import Groups
 from spatialmax.kernels.simd.lanes import WIDTH
-
-Latent = dict[str, np.ndarray]
 
 _NO_NOISE = np.empty((0, 0, 0, WIDTH))
 _STARTING_SWEEPS = 20
@@ -45,7 +41,7 @@ class FunctionModel(SiteModel):
         assert guide is not None
         reference = self.form(guide.position), guide.x
         return FunctionLikelihood(
-            self, self.quadrature(guide), *reference, guide.tilt, guide.sweeps, guide.gearing
+            self, self.quadrature(guide), *reference, guide.tilt, guide.sweeps
         )
 
     def sweeps(self, position: Floats, sites_a_block: float) -> int:
@@ -71,7 +67,6 @@ class FunctionLikelihood:
     reference_x: Floats
     tilt: Tilt | None = None
     sweeps: int = 6
-    gearing: Floats = field(default_factory=partial(np.empty, (0, 0)))
     _last: dict[bytes, GaussianForm] = field(default_factory=dict, init=False, repr=False)
 
     def _form(self, position: Floats) -> GaussianForm:
@@ -93,28 +88,17 @@ class FunctionLikelihood:
     ) -> Evaluation:
         latent, form = current.latent, self._form(position)
         functions = extremal.unpack(_groups(latent), latent["owner"])
-        scratch, drive = extremal.scratch_for(form), self._drive(latent, rng)
-        functions = extremal.sweep(functions, form, x, self.sweeps, rng, scratch, drive)
+        scratch = extremal.scratch_for(form)
+        functions = extremal.sweep(functions, form, x, self.sweeps, rng, scratch)
         exponent = Exponent(**names.restored(names.EXPONENT, latent))
-        renewed = self._renew(functions, form, exponent, x, position, rng)
-        if drive is not None:
-            renewed.latent[names.FLYWHEEL] = drive.state
-        return renewed
-
-    def _drive(self, latent: Latent, rng: np.random.Generator) -> Drive | None:
-        if not self.gearing.size:
-            return None
-        state = latent.get(names.FLYWHEEL)
-        state = rng.standard_normal((2, len(self.gearing))) if state is None else state.copy()
-        return Drive(self.gearing, state, self.reference.separation)
+        return self._renew(functions, form, exponent, x, position, rng)
 
     def move(self, current: Evaluation, x: Floats, position: Floats) -> Evaluation | None:
         form, held = self._form(position), _groups(current.latent)
         groups = held._replace(values=np.empty_like(held.values), radius=np.empty_like(held.radius))
         groups = form.carry(groups, float(current.latent["df"]))
         exponent = self.quadrature.exponent(form, x)
-        moved = self._evaluate(groups, current.latent["owner"], form, exponent, x, position)
-        return moved and moved._replace(latent=current.latent | moved.latent)
+        return self._evaluate(groups, current.latent["owner"], form, exponent, x, position)
 
     def partition(
         self, current: Evaluation, x: Floats, position: Floats, rng: np.random.Generator
@@ -177,5 +161,5 @@ class FunctionLikelihood:
         )
 
 
-def _groups(latent: Latent) -> Groups:
+def _groups(latent: dict[str, np.ndarray]) -> Groups:
     return Groups(**names.restored(names.FUNCTION_GROUPS, latent))

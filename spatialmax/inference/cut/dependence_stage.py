@@ -4,6 +4,7 @@ Each draw takes fresh margins from a bootstrap of the independence likelihood, t
 full-likelihood chain of the dependence until it has forgotten the margins before.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -14,10 +15,14 @@ from spatialmax.arrays import Floats, Integers
 from spatialmax.inference.mcmc.chain import Chain, ChainState, Job, Record, record_draws
 from spatialmax.inference.mcmc.hamiltonian import Outcome
 from spatialmax.inference.mcmc.latent_values import LatentMargins
+from spatialmax.inference.mcmc.pace import Pace
 from spatialmax.inference.mcmc.target import HeldMargins
 from spatialmax.inference.tuning.adaptation import Tuning
 from spatialmax.margins.gev import rate_with_dry
 
+# This leaves exp(−3) of the last draw in the next, which narrows an interval by at most 5 %.
+_DECAYS_PER_DRAW = 3.0
+_FEWEST_STEPS, _MOST_STEPS = 5, 200
 _POOR_ACCEPTANCE, _MOST_HALVINGS = 0.3, 3
 _GUMBEL_RANGE = (-5.0, 20.0)
 
@@ -65,19 +70,49 @@ class CutMargins:
         return np.ascontiguousarray(np.clip(x, *_GUMBEL_RANGE))
 
 
-def inner_run(chain: Chain, steps: int) -> list[Outcome]:
+def choose_inner_steps(pace: Pace, step_size: float, dependence: Floats) -> int:
+    """From warm-up draws (chain, draw, parameter) at fixed margins.
+
+    A slow direction's autocorrelation is the share of a lag that is left after so many steps. It
+    is followed half the way down, since it is too noisy further. A fast direction swings, and its
+    swings decay at half the friction.
+    """
+    if not dependence.shape[2]:
+        return _FEWEST_STEPS
+    swings = 2 * _DECAYS_PER_DRAW / (pace.dependence_friction * step_size * pace.steps(step_size))
+    lag, half_way = 1, math.exp(-_DECAYS_PER_DRAW / 2)
+    while lag < dependence.shape[1] - 1 and _autocorrelations(dependence, lag).max() > half_way:
+        lag += 1
+    return max(_FEWEST_STEPS, min(math.ceil(max(swings, 2 * lag)), _MOST_STEPS))
+
+
+def _autocorrelations(dependence: Floats, lag: int) -> Floats:
+    centred = dependence - dependence.mean(axis=(0, 1))
+    lagged = (centred[:, lag:] * centred[:, :-lag]).mean(axis=(0, 1))
+    return lagged / np.maximum(centred.var(axis=(0, 1)), 1e-300)
+
+
+def inner_memory(dependence: Floats) -> float:
+    """The largest absolute lag-1 autocorrelation of a parameter; zero if inner runs suffice."""
+    if not dependence.shape[2] or dependence.shape[1] < 3:
+        return 0.0
+    return float(np.abs(_autocorrelations(dependence, 1)).max())
+
+
+def inner_run(chain: Chain, pace: Pace, tuning: Tuning) -> list[Outcome]:
     """The iterations for one draw of the margins.
 
     The step size suits the central margins, and others may give a stiffer density. So a poor step
     in the first half starts the run again, with twice as many steps of half the size.
     """
-    halvings = 0
+    chain.step_size, halvings = tuning.step_size, 0
+    chain.pace = pace._replace(path_length=tuning.step_size * pace.steps(tuning.step_size))
     outcomes: list[Outcome] = []
-    while len(outcomes) < steps:
-        outcomes.append(chain.iterate(halvings=halvings))
-        early = 2 * len(outcomes) <= steps and halvings < _MOST_HALVINGS
+    while len(outcomes) < tuning.inner_steps:
+        outcomes.append(chain.iterate())
+        early = 2 * len(outcomes) <= tuning.inner_steps and halvings < _MOST_HALVINGS
         if early and outcomes[-1].acceptance_rate < _POOR_ACCEPTANCE:
-            halvings, outcomes = halvings + 1, []
+            chain.step_size, halvings, outcomes = chain.step_size / 2, halvings + 1, []
     return outcomes
 
 
@@ -111,7 +146,7 @@ def _draws(
         latent = isinstance(job.surfaces, LatentMargins)
         surfaces = replace(job.surfaces, inner=held) if latent else held
         chain.retarget(replace(chain.target, surfaces=surfaces, rounding=widths))
-        outcomes = inner_run(chain, tuning.inner_steps)
+        outcomes = inner_run(chain, job.pace, tuning)
         rate = float(np.mean([outcome.acceptance_rate for outcome in outcomes]))
         row, labels = chain.observe(Outcome(rate, outcomes[-1].diverging))
         return row | {"position": np.append(row["position"], position), "hypers": hypers}, labels

@@ -11,13 +11,13 @@ from spatialmax.dependence.protocol import Evaluation, Likelihood
 from spatialmax.inference.mcmc import effect_moves, hamiltonian, ridge_moves
 from spatialmax.inference.mcmc.depth_moves import DepthMove
 from spatialmax.inference.mcmc.hamiltonian import Motion, Outcome
-from spatialmax.inference.mcmc.pace import DAMPED, Pace, pace_for
+from spatialmax.inference.mcmc.pace import SETTLING, SMALL, Pace, cut_pace, is_small, joint_pace
 from spatialmax.inference.mcmc.rounding_moves import redraw_offsets
 from spatialmax.inference.mcmc.spike_moves import jump
 from spatialmax.inference.mcmc.target import EffectPrior, Point, State, Target
 from spatialmax.inference.tuning.adaptation import Tuning
 
-_EFFECT_INTERVAL = 3
+_ROUNDING_INTERVAL, _EFFECT_INTERVAL = 2, 3  # two steps are about a quarter of a swing
 _START_SCATTER = 0.3
 
 Record = dict[str, np.ndarray]
@@ -36,17 +36,18 @@ class Job:
     moves_depths: bool = False
     """Whether there are censored or dry values whose depths bear on the parameters."""
 
-    def pace(self, tuning: Tuning) -> Pace:
-        held = bool(self.surfaces.effects) or self.moves_depths or self.rounding is not None
-        return pace_for(self.model, tuning.atoms, cut=self.cut, held=held)
+    @property
+    def pace(self) -> Pace:
+        return cut_pace(self.model) if self.cut else joint_pace(self.model)
 
     def resume(self, tuning: Tuning, stored: "ChainState") -> "Chain":
         stored = stored._replace(step_size=tuning.step_size)
-        return Chain(self.target(tuning), tuning, stored, self.pace(tuning))
+        # Any further latent state holds the parameters, so a longer trajectory would only circle.
+        held = self.cut or self.surfaces.effects or self.moves_depths or self.rounding is not None
+        small = is_small(self.model, tuning.atoms) and not held
+        return Chain(self.target(tuning), tuning, stored, SMALL if small else self.pace)
 
     def likelihood(self, tuning: Tuning) -> Likelihood:
-        if tuning.gearing.size:
-            tuning = tuning._replace(sweeps=round(tuning.sweeps * self.pace(tuning).more_sweeps))
         return self.model.likelihood(tuning.guide(self.atom_seed))
 
     def target(self, tuning: Tuning) -> Target:
@@ -70,8 +71,10 @@ class ChainState(NamedTuple):
 class Chain:
     """A chain while it runs."""
 
-    def __init__(self, target: Target, tuning: Tuning, stored: ChainState, pace: Pace) -> None:
-        self.target, self.tuning, self.pace = target, tuning, pace
+    def __init__(
+        self, target: Target, tuning: Tuning, stored: ChainState, pace: Pace | None = None
+    ) -> None:
+        self.target, self.tuning, self.pace = target, tuning, pace or joint_pace(target.model)
         self.motion, self.step_size, self.iteration = (
             stored.motion,
             stored.step_size,
@@ -82,12 +85,9 @@ class Chain:
         effects = _effect_priors(target, stored.hypers)
         state = State(stored.position, stored.free, effects, stored.offsets)
         self.point = target.assemble(state, target.transform(state), stored.evaluation)
-        mass, slow = self.mass(), tuning.slow_axes
-        self._whiten = self._axes(mass)
-        pinning = (slow @ mass * slow).sum(axis=1) if slow.size else np.empty(0)
-        self._step_shares, self._friction_shares = pace.by_axis(
-            target.model.size, len(mass), pinning
-        )
+        self._whiten = hamiltonian.whitening(self.mass(), state)
+        self._shares, self._friction = self.pace.by_axis(target.model.size, len(stored.position))
+        self._settling_friction = SETTLING.by_axis(target.model.size, len(stored.position))[1]
         self._jump_chance = ridge_moves.jump_chance(target.model, tuning.curvature)
         self._move_depths = None
         if target.hidden is not None and tuning.depth_steps.size:
@@ -97,19 +97,16 @@ class Chain:
     def mass(self) -> Floats:
         return hamiltonian.mass_matrix(self.target, self.tuning.curvature, self.point.state)
 
-    def _axes(self, mass: Floats) -> Floats:
-        whiten = hamiltonian.whitening(mass, self.point.state)
-        return hamiltonian.turned(whiten, mass, self.tuning.slow_axes)
-
     def retarget(self, target: Target) -> None:
         """Go on under another density, from the same parameters and latent uniforms."""
         self.target = target
         moved = target.moved(self.point, self.point.state)
         self.point = moved or _start(target, self.point.state, self.rng)
 
-    def iterate(self, settling: bool = False, halvings: int = 0) -> Outcome:
-        """Each of the ``halvings`` gives twice as many steps, of half the size."""
+    def iterate(self, settling: bool = False) -> Outcome:
         target, rng = self.target, self.rng
+        steps = (SETTLING if settling and self.pace is SMALL else self.pace).steps(self.step_size)
+        friction = self._settling_friction if settling else self._friction
         self.iteration += 1
         self.point = target.refreshed(self.point, rng)
         if self._move_depths is not None:
@@ -118,16 +115,14 @@ class Chain:
             self.point = ridge_moves.jump_along_ridge(
                 target, self.point, self.tuning.curvature, rng
             )
-        if target.rounding is not None:
+        if target.rounding is not None and self.iteration % _ROUNDING_INTERVAL == 0:
             self.point = redraw_offsets(target, self.point, rng)
         if target.surfaces.effects or target.surfaces.spikes:
             self._move_structure()
         if not len(self._whiten):
             return Outcome(1.0, False)
         # Some short steps let the chain out of places that are stiffer than the rest.
-        angles = self._step_shares * self.step_size / 2**halvings * (1.2 - 0.8 * rng.random() ** 3)
-        steps = self.pace.steps(self.step_size) << halvings
-        friction = self._friction_shares * (DAMPED if settling else self.pace.friction)
+        angles = self._shares * self.step_size * (1.2 - 0.8 * rng.random() ** 3)
         self.point, self.motion, outcome = hamiltonian.transition(
             target, self.point, self.motion, self._whiten, angles, steps, friction, rng
         )
@@ -142,7 +137,7 @@ class Chain:
         mass = self.mass()
         for spike in target.surfaces.spikes:
             self.point = jump(target, self.point, target.model.size + spike.index, mass, rng)
-        self._whiten = self._axes(mass)
+        self._whiten = hamiltonian.whitening(mass, self.point.state)
 
     def hypers(self) -> Floats:
         return np.array([prior.hyper for prior in self.point.state.effects]).reshape(-1, 3)

@@ -72,14 +72,6 @@ def whitening(mass: Floats, state: State) -> Floats:
     return lapack.dtrtri(factor, lower=1)[0][::-1, ::-1] * free
 
 
-def turned(whiten: Floats, mass: Floats, directions: Floats) -> Floats:
-    """The same whitening, turned so that its first axes span these directions (the rows)."""
-    if not directions.size:
-        return whiten
-    reflections, scales, _, _ = lapack.dgeqrf(whiten @ (mass @ directions.T))
-    return lapack.dormqr("L", "T", reflections, scales, whiten, 64 * len(mass))[0]
-
-
 def transition(
     target: Target,
     point: Point,

@@ -7,56 +7,55 @@ import numpy as np
 from spatialmax.arrays import Floats
 
 _MOST_STEPS = 8
-_USUAL_PINNING = 3.0  # where warm-up has not yet measured it
-DAMPED = 1.5
-"""About the critical friction, at which a chain from afar comes to rest soonest."""
 
 
 class Pace(NamedTuple):
     path_length: float
     """Of a trajectory, in sds of the parameters given the latent state."""
-    friction: float
-    """Along an axis that the latent state does not pin."""
+    dependence_friction: float
+    margin_friction: float
     acceptance: float
     """The rate that warm-up tunes the step size to."""
-    longest_step: float
-    pinned: bool = False
-    """Whether latent functions pin as many axes as the dependence has parameters."""
-    more_sweeps: float = 1.0
-    """A factor for once the flywheel runs, which makes every sweep count."""
+    margins_yield: float = 0.0
+    """The margins' steps are shorter by this power of how much they outnumber the dependence."""
 
     def steps(self, step_size: float) -> int:
         """The leapfrog steps of one iteration."""
         return max(1, min(round(self.path_length / step_size), _MOST_STEPS))
 
-    def by_axis(self, dependence: int, size: int, pinning: Floats) -> tuple[Floats, Floats]:
-        """Each axis's share of the step size, and the share of the friction.
-
-        ``pinning`` is the first axes' posterior variance over that given the latent state, if
-        known. Renewing that state is itself a friction on them, so they get less of their own. They
-        also get the longest steps. A step's error has a variance that grows as its fourth power,
-        summed over the axes.
-        """
-        steps, friction = np.ones((2, size))
-        if self.pinned and dependence:
-            steps[dependence:] = (dependence / size) ** 0.25
-            friction[:dependence] /= np.maximum(pinning, 1) if pinning.size else _USUAL_PINNING
-        return steps, friction
+    def by_axis(self, dependence: int, size: int) -> tuple[Floats, Floats]:
+        """Each axis's share of the step size, and its friction."""
+        first = np.arange(size) < dependence
+        share = min(dependence / max(size - dependence, 1), 1) ** self.margins_yield or 1.0
+        friction = np.where(first, self.dependence_friction, self.margin_friction)
+        return np.where(first, 1.0, share), friction
 
 
-_EXACT = Pace(1.2, 0.5, 0.9, 1.2)
-_LATENT = Pace(1.0, 0.4, 0.88, 1.5, pinned=True, more_sweeps=1.5)
-_CHEAP_STEPS = _LATENT._replace(path_length=2.0, more_sweeps=1.0)
+# Renewing the latent functions is itself a friction on the dependence, which they make the slow
+# part. So it gets the longest steps, and few rejections, each of which turns the chain back. A
+# step's error has a variance that grows as its fourth power, summed over the axes.
+_LATENT = Pace(0.6, 0.05, 0.3, 0.94, margins_yield=0.25)
+# On a small network a step costs less than the sweeps, and the latent functions hold the dependence
+# loosely, so that it needs a friction of its own.
+SMALL = Pace(1.7, 0.2, 0.4, 0.9)
 _FEW_SITES, _FEW_ATOMS = 24, 2048
+_EXACT = Pace(1.2, 0.5, 0.5, 0.9)
+SETTLING = _LATENT._replace(dependence_friction=0.6, margin_friction=2.0)
+"""About the critical damping, at which a chain from afar comes to rest soonest."""
 
 
-def pace_for(model: Any, atoms: int, *, cut: bool, held: bool) -> Pace:
-    """``held`` says whether more latent state than the likelihood's holds the parameters."""
-    pace = _LATENT if model.has_functions else _EXACT
-    if cut:
-        # New margins move the mode. With little friction the chain would swing past it each time.
-        return pace._replace(friction=DAMPED)
-    # On a small network a step costs less than the sweeps. But a long path would only circle
-    # about whatever else holds the parameters.
-    cheap = model.has_functions and model.n_sites <= _FEW_SITES and atoms <= _FEW_ATOMS
-    return _CHEAP_STEPS if cheap and not held else pace
+def joint_pace(model: Any) -> Pace:
+    if not model.has_functions:
+        return _EXACT
+    if model.n_sites <= _FEW_SITES:
+        return _LATENT._replace(dependence_friction=SMALL.dependence_friction)
+    return _LATENT
+
+
+def is_small(model: Any, atoms: int) -> bool:
+    return model.has_functions and model.n_sites <= _FEW_SITES and atoms <= _FEW_ATOMS
+
+
+def cut_pace(model: Any) -> Pace:
+    """New margins move the mode. With little friction the chain would swing past it each time."""
+    return joint_pace(model)._replace(dependence_friction=0.55)

@@ -18,7 +18,6 @@ from spatialmax.inference import diagnostics
 from spatialmax.inference.cut import dependence_stage as cut
 from spatialmax.inference.cut.field_stage import FieldBootstrap, needs_field_stage
 from spatialmax.inference.cut.margin_stage import MarginBootstrap, require_enough_years
-from spatialmax.inference.cut.memory import choose_inner_steps, inner_memory
 from spatialmax.inference.mcmc import chain
 from spatialmax.inference.mcmc.chain import ChainState, Job, Record
 from spatialmax.inference.mcmc.latent_values import LatentMargins
@@ -216,7 +215,8 @@ class Sampler:
             grow = self.settings.atoms is None
             tuning = exponent_error.calibrate(job, tuning, positions, workers, grow=grow)
         if left == 0 and self.settings.method == "cut":
-            tuning = tuning._replace(inner_steps=choose_inner_steps(positions))
+            steps = cut.choose_inner_steps(job.pace, tuning.step_size, positions)
+            tuning = tuning._replace(inner_steps=steps)
             error = exponent_error.measure(job, tuning, positions, workers)
         self.seconds_a_draw = seconds_an_iteration * tuning.inner_steps
         return snapshot._replace(
@@ -274,7 +274,7 @@ class Sampler:
         }
         if settings.method == "cut":
             info["inner_steps"] = tuning.inner_steps
-            info["inner_memory"] = inner_memory(positions[..., : self.job.model.size])
+            info["inner_memory"] = cut.inner_memory(positions[..., : self.job.model.size])
         else:
             info["exponent_error"] = exponent_error.measure(
                 self.job, tuning, positions, self.workers

@@ -8,6 +8,8 @@ import numpy as np
 from spatialmax.arrays import Floats
 from spatialmax.dependence.protocol import Guide, Tilt
 
+_LARGEST_STEP = 1.2
+
 
 class Tuning(NamedTuple):
     """Shared by all chains, and frozen when warm-up ends."""
@@ -42,15 +44,11 @@ class Tuning(NamedTuple):
     tilt_matrix: Floats = np.empty((0, 0))
     tilt_log_gap_gradient: Floats = np.empty((0, 0))
     tilt_bend: Floats = np.empty((0, 0))
-    gearing: Floats = np.empty((0, 0))
-    """Of the flywheel on the partitions; empty for none."""
-    slow_axes: Floats = np.empty((0, 0))
-    """As many directions as the dependence has parameters, each one posterior sd long."""
 
     def guide(self, atom_seed: int) -> Guide:
         """What the likelihood needs of all this."""
         reference = self.reference, self.reference_x
-        return Guide(*reference, self.atoms, atom_seed, self.tilt(), self.sweeps, self.gearing)
+        return Guide(*reference, self.atoms, atom_seed, self.tilt(), self.sweeps)
 
     def tilt(self) -> Tilt | None:
         if not self.tilt_x_gradient.size:
@@ -65,7 +63,7 @@ class Tuning(NamedTuple):
 def adapt_step_size(step_size: float, surplus: float, iteration: int) -> float:
     """A Robbins–Monro step on the acceptance rate's surplus over its target."""
     gain = 1 / math.sqrt(2 + iteration / 2)
-    return step_size * math.exp(gain * surplus)
+    return min(step_size * math.exp(gain * surplus), _LARGEST_STEP)
 
 
 def hyper_spreads(hypers: Floats) -> Floats:

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spatialmax.arrays import Floats
-from spatialmax.dependence.likelihoods.flywheel import block_sums
 from spatialmax.inference.mcmc.chain import Chain, ChainState, Job, Record, stack
 from spatialmax.inference.mcmc.depth_moves import (
     depth_statistics,
@@ -13,7 +12,7 @@ from spatialmax.inference.mcmc.depth_moves import (
     pool_depth_tuning,
 )
 from spatialmax.inference.mcmc.hamiltonian import Outcome, Secant, effect_precision, least_precision
-from spatialmax.inference.tuning import adaptation, pinning
+from spatialmax.inference.tuning import adaptation
 from spatialmax.inference.tuning.adaptation import Tuning
 from spatialmax.inference.tuning.curvature import fit_curvature, probe
 from spatialmax.inference.tuning.exponent_error import fewest_atoms
@@ -61,14 +60,10 @@ def warm_up(
     chain = job.resume(tuning, stored)
     chain.retarget(chain.target)
     rows, secants, depths = [_row(chain)], [], np.zeros(1)
-    midway = _block_sums(job, chain)
     for done in range(1, window.iterations + 1):
         outcome = chain.iterate(window.settling)
         surplus = outcome.acceptance_rate - chain.pace.acceptance
-        adapted = adaptation.adapt_step_size(chain.step_size, surplus, done)
-        chain.step_size = min(adapted, chain.pace.longest_step)
-        if done == (window.iterations + 1) // 2:
-            midway = _block_sums(job, chain)
+        chain.step_size = adaptation.adapt_step_size(chain.step_size, surplus, done)
         # While a chain settles, the curvature changes under it.
         late = not window.settling or 2 * done > window.iterations
         if late and outcome.secant is not None and not outcome.diverging:
@@ -87,16 +82,8 @@ def warm_up(
         "depths": depths / max(window.iterations, 1),
         "x": chain.point.margins.x,
         "sites_a_block": (labels >= 0).sum() / (labels.max(axis=1) + 1).sum(),
-        "block_changes": _block_sums(job, chain) - midway,
     }
     return chain.freeze(), stack(rows) | extras
-
-
-def _block_sums(job: Job, chain: Chain) -> Floats:
-    if not job.model.has_functions:
-        return np.empty(0)
-    labels = chain.observe(Outcome(1.0, False))[1]
-    return block_sums(labels, job.model.form(chain.tuning.reference).separation)
 
 
 def _row(chain: Chain) -> dict[str, Any]:
@@ -154,14 +141,6 @@ def pool(job: Job, tuning: Tuning, window: Window, records: list[Record]) -> Tun
         pull=curvature @ centre + floor * centre + late("slope").mean(axis=0),
         spreads=adaptation.hyper_spreads(late("hypers")),
     )
-    # A flywheel would hold back a chain that is still on its way. And a cut fit's last window must
-    # show the mixing that its inner runs will have.
-    if job.model.has_functions and not window.settling and not (job.cut and window.last):
-        positions = np.concatenate([record["position"] for record in records])
-        tuning = tuning._replace(
-            slow_axes=pinning.slow_axes(positions, records[0]["mass"], job.model.size),
-            gearing=pinning.gearing(np.array([record["block_changes"] for record in records])),
-        )
     if window.last:
         return tuning  # the chains' latent states and V's tilt rest on the reference
     sites_a_block = float(np.mean([record["sites_a_block"] for record in records]))

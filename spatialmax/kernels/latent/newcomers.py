@@ -9,10 +9,10 @@ import numpy as np
 from numba import uint64
 
 from spatialmax.kernels.compilation import kernel, step
-from spatialmax.kernels.latent.cholesky import factorise
+from spatialmax.kernels.latent.cholesky import dot, factorise
 from spatialmax.kernels.latent.covariance import gather_covariance
 from spatialmax.kernels.latent.noncentred import Scratch
-from spatialmax.kernels.simd.lanes import WIDTH, as_lanes, first_lane, gather, rounded_like
+from spatialmax.kernels.simd.lanes import WIDTH, as_lanes, first_lane, gather
 
 
 class Newcomers(NamedTuple):
@@ -43,7 +43,7 @@ class Draft(NamedTuple):
     @classmethod
     def allocate(cls, model: Newcomers, years: int) -> "Draft":
         values = np.empty(model.offset.shape[1:])
-        normals = np.empty(4 * values.size, model.factors.dtype)
+        normals = np.empty(4 * values.size)
         in_lanes = np.arange(years, dtype=np.uint32).repeat(WIDTH).reshape(years, WIDTH)
         return cls(values, normals, np.array([len(normals)]), in_lanes)
 
@@ -76,16 +76,6 @@ def factorise_about_sites(
 
 
 @step
-def _times_normals(columns: Any, normals: Any, batch: int) -> Any:
-    """One batch of the factor's rows times the normals, in four chains to hide the latency."""
-    s0 = s1 = s2 = s3 = rounded_like(0.0, columns[0])
-    for quad in range(uint64((batch + 1) * WIDTH // 4)):
-        c, z = columns[uint64(4) * quad :], normals[uint64(4) * quad :]
-        s0, s1, s2, s3 = s0 + c[0] * z[0], s1 + c[1] * z[1], s2 + c[2] * z[2], s3 + c[3] * z[3]
-    return (s0 + s1) + (s2 + s3)
-
-
-@step
 def draw_newcomer(
     draft: Draft, model: Newcomers, bounds: Any, year: int, site: int, rng: Any
 ) -> float:
@@ -102,7 +92,7 @@ def draw_newcomer(
     columns = as_lanes(model.factors)[site]
     offset, slope = as_lanes(model.offset)[site], as_lanes(model.slope)[site]
     for batch in range(len(offset)):
-        deviation = _times_normals(columns[_first_column(batch) :], normals, batch)
+        deviation = dot(columns[_first_column(batch) :], normals, 0, WIDTH * (batch + 1))
         drawn = offset[batch] + slope[batch] * level + radius * deviation
         broken = first_lane(
             drawn > gather(bounds, draft.years[year], model.neighbours[site, batch])

@@ -19,7 +19,6 @@ import numpy as np
 from numba import uint64
 
 from spatialmax.kernels.compilation import kernel, stage, step
-from spatialmax.kernels.latent.flywheel import Flywheel, add_up_pairs, allows, spin
 from spatialmax.kernels.latent.newcomers import Draft, Newcomers, draw_newcomer
 from spatialmax.kernels.simd.lanes import (
     WIDTH,
@@ -29,7 +28,7 @@ from spatialmax.kernels.simd.lanes import (
     gather,
     maximum,
     minimum,
-    rounded_like,
+    repeat,
 )
 from spatialmax.kernels.simd.special import (
     normal_parts,
@@ -39,10 +38,12 @@ from spatialmax.kernels.simd.special import (
 )
 
 _USED, _FREE = range(2)
-_RUN = 8
+_RUN = 4
 """So many sites in a row share one pass over the functions, which do not fit the first cache."""
 # Rows of the work array, each over the slots. The first `_RUN` hold parts of Θy.
-_WEIGHT, _MEAN, _BOUND, _SCORE, _RANK, _MANTISSA, _SHIFT, _COMPLEMENT, _TAIL = range(_RUN, _RUN + 9)
+_WEIGHT, _MEAN = range(_RUN, _RUN + 2)
+# Rows of the standard array, whose numbers have no unit, so that single precision can serve.
+_BOUND, _SCORE, _RANK, _MANTISSA, _SHIFT, _COMPLEMENT, _TAIL = range(7)
 _FAR = 1e15  # a bound's score is cut to this, so that its square is finite
 _ZEROS = np.zeros(WIDTH, np.uint32)
 
@@ -51,16 +52,8 @@ class Conditionals(NamedTuple):
     """The model, in the forms that a sweep needs."""
 
     precision: Any
-    """(run of sites, site, site of the run): Θ's columns, padded with zeros."""
     linear: Any
     newcomers: Newcomers
-
-    @classmethod
-    def of(cls, precision: Any, linear: Any, newcomers: Newcomers) -> "Conditionals":
-        sites, dtype = len(precision), newcomers.factors.dtype
-        padded = np.zeros((sites, -(-sites // _RUN), _RUN), dtype)
-        padded.reshape(sites, -1)[:, :sites] = precision
-        return cls(padded.transpose(1, 0, 2).copy(), linear.astype(dtype), newcomers)
 
 
 class Data(NamedTuple):
@@ -93,6 +86,7 @@ class Turn(NamedTuple):
     """Room for the visit to one site."""
 
     work: Any
+    standard: Any
     uniforms: Any
     winners: Any
     trying: Any
@@ -100,84 +94,84 @@ class Turn(NamedTuple):
 
     @classmethod
     def allocate(cls, pool: Pool, model: Conditionals) -> "Turn":
-        years, groups = len(pool.count), len(pool.values)
-        work = aligned_empty(_TAIL + 1, groups, WIDTH, dtype=pool.values.dtype)
+        years, groups, precision = len(pool.count), len(pool.values), model.newcomers.factors.dtype
+        work = aligned_empty(_MEAN + 1, groups, WIDTH)
+        standard = aligned_empty(_TAIL + 1, groups, WIDTH, dtype=precision)
         winners, trying = np.empty((2, years), np.int64)
         draft = Draft.allocate(model.newcomers, years)
-        return cls(work, np.empty((2, years)), winners, trying, draft)
+        return cls(work, standard, np.empty((2, years)), winners, trying, draft)
 
 
 @step
 def _pull_from_afar(function: Any, precision: Any, first: int, work: Any, group: int) -> None:
     """Θy at a run of sites, leaving out the terms of that run, which are about to change."""
-    columns, sites = precision[first // _RUN], precision.shape[1]
-    s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = rounded_like(0.0, function[0])
-    for start, stop in (0, first), (min(first + _RUN, sites), sites):
+    last = len(precision) - 1
+    row0, row1 = precision[first], precision[min(first + 1, last)]
+    row2, row3 = precision[min(first + 2, last)], precision[min(first + 3, last)]
+    s0 = s1 = s2 = s3 = repeat(0.0)
+    for start, stop in (0, first), (min(first + _RUN, last + 1), last + 1):
         for m in range(uint64(start), uint64(stop)):
-            y, c = function[m], columns[m]
-            s0, s1, s2, s3 = s0 + c[0] * y, s1 + c[1] * y, s2 + c[2] * y, s3 + c[3] * y
-            s4, s5, s6, s7 = s4 + c[4] * y, s5 + c[5] * y, s6 + c[6] * y, s7 + c[7] * y
+            y = function[m]
+            s0, s1, s2, s3 = s0 + row0[m] * y, s1 + row1[m] * y, s2 + row2[m] * y, s3 + row3[m] * y
     work[0, group], work[1, group], work[2, group], work[3, group] = s0, s1, s2, s3
-    work[4, group], work[5, group], work[6, group], work[7, group] = s4, s5, s6, s7
 
 
 @stage
 def _weigh(pool: Pool, groups: int, site: int, model: Conditionals, data: Data, turn: Turn) -> None:
     """Each function's conditional law at the site, and its weight."""
-    work = as_lanes(turn.work)
+    work, standard = as_lanes(turn.work), as_lanes(turn.standard)
     values, radius = as_lanes(pool.values), as_lanes(pool.radius.reshape(-1, WIDTH))
-    place, first = site % _RUN, site - site % _RUN
-    precision = model.precision[site // _RUN]
-    variance = 1.0 / precision[site, place]
+    precision, first = model.precision[site], site - site % _RUN
+    variance = 1.0 / precision[site]
     root = np.sqrt(variance)
     # One loop would wait on its own long chain of results. Short ones let the groups overlap.
     for group in range(groups):
         function = values[group]
-        if place == 0:
+        if site == first:
             _pull_from_afar(function, model.precision, first, work, group)
-        pull = model.linear[site] - work[place, group]
+        pull = model.linear[site] - work[site - first, group]
         for m in range(uint64(first), uint64(min(first + _RUN, len(precision)))):
-            pull -= precision[m, place] * function[m]
+            pull -= precision[m] * function[m]
         work[_MEAN, group] = function[site] + pull * variance
     bounds, years = data.by_site[site : site + 1], pool.year.reshape(-1, WIDTH)
     for group in range(groups):
         inverse = 1.0 / (radius[group] * root)
         bound = (gather(bounds, _ZEROS, years[group]) - work[_MEAN, group]) * inverse
-        work[_BOUND, group] = minimum(bound, _FAR)
-        work[_SCORE, group] = (values[group, site] - work[_MEAN, group]) * inverse
+        standard[_BOUND, group] = minimum(bound, _FAR)
+        standard[_SCORE, group] = (values[group, site] - work[_MEAN, group]) * inverse
         work[_WEIGHT, group] = inverse
     for group in range(groups):
-        mantissa, shift, complement, hazard = normal_parts(work[_BOUND, group])
-        work[_MANTISSA, group], work[_SHIFT, group] = mantissa, shift
-        work[_COMPLEMENT, group] = complement
+        mantissa, shift, complement, hazard = normal_parts(standard[_BOUND, group])
+        standard[_MANTISSA, group], standard[_SHIFT, group] = mantissa, shift
+        standard[_COMPLEMENT, group] = complement
         work[_WEIGHT, group] = work[_WEIGHT, group] * hazard
 
 
 @stage
-def _mirror_ranks(groups: int, work: Any) -> None:
+def _mirror_ranks(groups: int, standard: Any) -> None:
     """1 − u, where u is the rank of each present value in its truncated law."""
     for group in range(groups):
-        parts = work[_MANTISSA, group], work[_SHIFT, group]
-        work[_RANK, group] = 1.0 - truncated_rank(work[_SCORE, group], parts[0], parts[1])
+        parts = standard[_MANTISSA, group], standard[_SHIFT, group]
+        standard[_RANK, group] = 1.0 - truncated_rank(standard[_SCORE, group], parts[0], parts[1])
 
 
 @stage
 def _set_values(pool: Pool, groups: int, site: int, model: Conditionals, turn: Turn) -> None:
     """Put every function at its rank below the bound."""
-    work = as_lanes(turn.work)
+    work, standard = as_lanes(turn.work), as_lanes(turn.standard)
     values, radius = as_lanes(pool.values), as_lanes(pool.radius.reshape(-1, WIDTH))
-    root = 1.0 / np.sqrt(model.precision[site // _RUN, site, site % _RUN])
+    root = 1.0 / np.sqrt(model.precision[site, site])
     for group in range(groups):
-        rank, mantissa = work[_RANK, group], work[_MANTISSA, group]
+        rank, mantissa = standard[_RANK, group], standard[_MANTISSA, group]
         edge = by_precision(rank, 1e-16, 6e-8)
         rank = minimum(maximum(rank, edge), 1 - edge)
-        shift, complement = work[_SHIFT, group], work[_COMPLEMENT, group]
-        work[_TAIL, group] = truncated_tail(rank, mantissa, shift, complement)
+        shift, complement = standard[_SHIFT, group], standard[_COMPLEMENT, group]
+        standard[_TAIL, group] = truncated_tail(rank, mantissa, shift, complement)
     for group in range(groups):
-        bound = work[_BOUND, group]
+        bound = standard[_BOUND, group]
         # Rounding must not take a value past its bound.
         highest = bound - by_precision(bound, 1e-14, 3e-7) * (1.0 + abs(bound))
-        score = minimum(tail_quantile(work[_TAIL, group]), highest)
+        score = minimum(tail_quantile(standard[_TAIL, group]), highest)
         values[group, site] = work[_MEAN, group] + radius[group] * root * score
 
 
@@ -256,38 +250,30 @@ def _try_newcomers(
             slot = _admit(pool, year, model.newcomers.neighbours[site], turn.draft.values, radius)
             turn.winners[year] = slot
             group, first = slot // WIDTH, site - site % _RUN
-            turn.work[_RANK, group, slot % WIDTH] = rng.random()
+            turn.standard[_RANK, group, slot % WIDTH] = rng.random()
             function = as_lanes(pool.values)[group]
             _pull_from_afar(function, model.precision, first, as_lanes(turn.work), group)
 
 
 @stage
-def _hand_over(pool: Pool, site: int, turn: Turn, wheel: Flywheel, rng: Any) -> None:
-    changes, ranks = 0, turn.work[_RANK]
-    for year in range(len(turn.winners)):
-        turn.trying[changes] = year
-        changes += turn.winners[year] != pool.owner[site, year]
-    for year in turn.trying[:changes]:
-        present, winner = pool.owner[site, year], turn.winners[year]
-        if allows(wheel, pool.owned, year, site, present, winner, rng):
-            # The winner's rank, as it was before mirroring.
-            ranks[present // WIDTH, present % WIDTH] = 1.0 - ranks[winner // WIDTH, winner % WIDTH]
-            pool.owner[site, year] = winner
-            pool.owned[winner] += 1
-            pool.owned[present] -= 1
-        for slot in present, winner:
-            if pool.owned[slot] == 0:
-                _release(pool, year, slot)
+def _hand_over(pool: Pool, site: int, winners: Any, ranks: Any) -> None:
+    for year in range(len(winners)):
+        present, winner = pool.owner[site, year], winners[year]
+        if present < 0:
+            continue
+        ranks[present] = 1.0 - ranks[winner]  # the winner's rank, as it was before mirroring
+        pool.owner[site, year] = winner
+        pool.owned[winner] += 1
+        pool.owned[present] -= 1
+        if pool.owned[present] == 0:
+            _release(pool, year, present)
 
 
 @kernel
-def sweep(
-    pool: Pool, data: Data, model: Conditionals, turn: Turn, wheel: Flywheel, sweeps: int, rng: Any
-) -> None:
-    """Update the pool and the flywheel in place."""
+def sweep(pool: Pool, data: Data, model: Conditionals, turn: Turn, sweeps: int, rng: Any) -> None:
+    """Update the pool in place."""
     years, sites = data.bounds.shape
-    weights, ranks = turn.work[_WEIGHT].ravel(), turn.work[_RANK].ravel()
-    add_up_pairs(wheel, pool.owner)
+    weights, ranks = turn.work[_WEIGHT].ravel(), turn.standard[_RANK].ravel()
     for visit in range(sweeps * sites):
         site, gibbs = visit % sites, visit < sites
         groups = (pool.tally[_USED] + WIDTH - 1) // WIDTH
@@ -296,13 +282,12 @@ def sweep(
             for slot in range(groups * WIDTH):
                 ranks[slot] = rng.random()
         else:
-            _mirror_ranks(groups, as_lanes(turn.work))
+            _mirror_ranks(groups, as_lanes(turn.standard))
         for year in range(years):
             turn.uniforms[0, year], turn.uniforms[1, year] = rng.random(), rng.random()
         trying = _offer_site(pool, site, data.lone_weights[site], weights, turn, gibbs)
         _try_newcomers(pool, site, model, data.bounds, turn, trying, rng)
-        _hand_over(pool, site, turn, wheel, rng)
-        spin(wheel)
+        _hand_over(pool, site, turn.winners, ranks)
         _set_values(pool, groups, site, model, turn)
         for year in range(years):
             owner = pool.owner[site, year]

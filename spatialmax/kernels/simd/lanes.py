@@ -324,18 +324,13 @@ def maximum(x: Any, limit: Any) -> Any:
     return where(x < limit, limit, x)
 
 
-@intrinsic
-def total(typing: Any, x: Any) -> Any:
-    """The sum over the lanes, by halves."""
-
-    def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        summed, width = values[0], WIDTH
-        while (width := width // 2) > 0:
-            upper = ir.VectorType(ir.IntType(32), WIDTH)([n ^ width for n in range(WIDTH)])
-            summed = builder.fadd(summed, builder.shuffle_vector(summed, summed, upper))
-        return builder.extract_element(summed, ir.IntType(32)(0))
-
-    return x.element(x), lower
+@step
+def total(x: Any) -> Any:
+    """The sum over the lanes of doubles."""
+    result = 0.0
+    for index in range(WIDTH):
+        result += lane(x, index)
+    return result
 
 
 def aligned_zeros(*shape: int, dtype: Any = np.float64) -> Any:

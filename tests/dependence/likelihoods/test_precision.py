@@ -72,13 +72,6 @@ def test_sweeps_take_the_same_course_and_keep_the_bounds(kind):
     assert (single.values <= form.to_bounds(x)[single.year]).all()
 
 
-def test_values_beyond_its_range_are_swept_in_double():
-    form, x, functions, rng = drawn("extremal-t", 0.3, 6)
-    huge, shifted = functions._replace(values=1e40 * functions.values), x + form.df * np.log(1e40)
-    swept = extremal.sweep(huge, form, shifted, 2, rng, extremal.scratch_for(form))
-    assert np.isfinite(swept.values).all() and not np.array_equal(swept.values, huge.values)
-
-
 @pytest.mark.slow
 def test_the_posterior_is_the_exact_one(monkeypatch):
     monkeypatch.setattr(extremal, "_SINGLE_FROM_SITES", 2)

@@ -6,7 +6,6 @@ from scipy import stats
 
 from spatialmax.dependence.forms.max_stable import VariogramForm
 from spatialmax.dependence.likelihoods import functions as extremal
-from spatialmax.dependence.likelihoods.flywheel import Drive, block_sums
 from spatialmax.kernels.latent.noncentred import Scratch
 from tests.kernels.forms import KINDS, random_form
 
@@ -83,50 +82,6 @@ def test_sweeps_keep_the_law_of_the_true_functions(df):
     assert (before["pairs together"] != after["pairs together"]).mean() > 0.7
     for name in before:
         assert stats.ttest_rel(before[name], after[name]).pvalue > 1e-3, name
-
-
-def years_of(functions, first, stop):
-    start, end = np.searchsorted(functions.year, [first, stop])
-    owner = functions.owner[first:stop]
-    values, radius, year = (each[start:end] for each in functions[:3])
-    return extremal.ExtremalFunctions(values, radius, year - first, np.maximum(owner - start, -1))
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("df", KINDS.values(), ids=KINDS)
-def test_a_flywheel_keeps_that_law_and_stays_independent_of_it(df):
-    """Each few years get a stiff one of their own, so that it refuses many changes."""
-    form, rng = random_form(df, SITES), np.random.default_rng(0)
-    (true, x), scratch, gains, states = simulate(form, rng), Scratch.allocate(SITES), [], []
-    for first in range(0, YEARS, 5):
-        before = years_of(true, first, first + 5)
-        drive = Drive(np.array([[0.7, 0], [0.3, 0.5]]), rng.normal(size=(2, 2)), form.separation)
-        after = extremal.sweep(before, form, x[first : first + 5], 20, rng, scratch, drive)
-        old, new = (list(yearly_statistics(each, form).values()) for each in (before, after))
-        gains.append(np.subtract(new, old).sum(axis=1))
-        states.append(drive.state.ravel())
-    assert np.mean(np.array(gains)[:, 2] != 0) > 0.7
-    assert stats.ttest_1samp(gains, 0).pvalue.min() > 1e-3
-    assert stats.kstest(np.ravel(states), "norm").pvalue > 1e-3
-
-
-def test_a_flywheel_takes_the_noise_out_of_a_running_mean_of_the_number_of_blocks():
-    form, rng = random_form(None, 8), np.random.default_rng(0)
-    x, scratch, variances = rng.gumbel(size=(100, 8)), Scratch.allocate(8), []
-    for gear in 0.0, 0.4:
-        functions, counts = extremal.draw_extremal_functions(form, x, rng), []
-        drive = Drive(np.diag([gear, 0]), rng.normal(size=(2, 2)), form.separation)
-        for _ in range(400):
-            functions = extremal.sweep(functions, form, x, 10, rng, scratch, drive)
-            counts.append(len(functions.year))
-        variances.append(np.convolve(counts, np.ones(6), "valid").var())
-    assert variances[1] < 0.6 * variances[0]
-
-
-def test_the_sums_of_a_partition():
-    separation = np.abs(np.subtract.outer([0.0, 1, 4, 9, 16], [0.0, 1, 4, 9, 16]))
-    labels = np.array([[0, 0, 1, 0, -1], [2, 1, 0, 1, 2]])
-    np.testing.assert_allclose(block_sums(labels, separation), [[2, 18 / 3], [3, 8 / 2 + 16 / 2]])
 
 
 def test_a_pair_that_is_as_likely_together_as_apart_does_not_go_round_in_circles():

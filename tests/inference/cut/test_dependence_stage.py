@@ -5,8 +5,9 @@ import pytest
 from scipy import signal
 
 import spatialmax as sm
-from spatialmax.inference.cut import dependence_stage, memory
+from spatialmax.inference.cut import dependence_stage
 from spatialmax.inference.mcmc import chain
+from spatialmax.inference.mcmc.pace import Pace
 from spatialmax.inference.mcmc.target import HeldMargins
 from tests.inference.mcmc.test_moves import warmed_walker
 
@@ -17,16 +18,8 @@ PLACES = np.random.default_rng(0).uniform(0, 200, (8, 2))
 def test_a_run_lasts_three_decays_of_the_slowest_parameter(decay):
     noise = np.random.default_rng(0).standard_normal((4, 20_000, 2))
     noise[..., 1] = signal.lfilter([1], [1, -np.exp(-1 / decay)], noise[..., 1])
-    steps = memory.choose_inner_steps(noise)
+    steps = dependence_stage.choose_inner_steps(Pace(1, 2.0, 2.0, 0.9), 1.0, noise)
     assert steps == pytest.approx(3 * decay, rel=0.15)
-
-
-def test_a_run_does_not_end_while_a_swinging_parameter_is_far_past_its_goal():
-    swing = [1, -2 * 0.85 * np.cos(0.6), 0.85**2]  # its trough is at the fifth step
-    draws = signal.lfilter([1], swing, np.random.default_rng(0).standard_normal((4, 20_000)))
-    steps = memory.choose_inner_steps(draws[..., None])
-    left = np.corrcoef(draws[:, steps:].ravel(), draws[:, :-steps].ravel())[0, 1]
-    assert steps > 5 and -0.11 < left < 0.06
 
 
 def test_a_run_still_moves_under_margins_that_make_the_density_much_stiffer():
@@ -34,9 +27,9 @@ def test_a_run_still_moves_under_margins_that_make_the_density_much_stiffer():
     model = sm.GaussianCopula(sm.PoweredExponential(smoothness=1)).bind(8, PLACES)
     job = chain.Job(model, HeldMargins(np.log(z)), None, 0, cut=True)
     running = warmed_walker(job, np.empty(0), 100)
-    tuning = running.tuning._replace(curvature=running.tuning.curvature / 16)
+    tuning = running.tuning._replace(curvature=running.tuning.curvature / 16, inner_steps=10)
     running = job.resume(tuning, running.freeze())
     assert np.mean([running.iterate().acceptance_rate for _ in range(100)]) < 0.2
-    runs = [dependence_stage.inner_run(running, 10) for _ in range(20)]
+    runs = [dependence_stage.inner_run(running, job.pace, tuning) for _ in range(20)]
     assert {len(run) for run in runs} == {10}
     assert np.mean([outcome.acceptance_rate for run in runs for outcome in run]) > 0.7

@@ -22,7 +22,7 @@ def warmed_walker(job, margins, iterations):
     for window in warmup.windows(job, iterations, 1):
         state, record = warmup.warm_up(job, tuning, window, (0, state))
         tuning = warmup.pool(job, tuning, window, [record])
-    return job.resume(tuning, state)
+    return chain.Chain(job.target(tuning), tuning, state)
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 
 import spatialmax as sm
+from spatialmax.inference.mcmc.chain import Chain
 from spatialmax.inference.problem import prepare
 from spatialmax.inference.running import snapshot
 from spatialmax.inference.running.sampling import Sampler
@@ -33,7 +34,7 @@ def test_a_stored_checkpoint_resumes(version, tmp_path):
 
     # The stored state must mean today what it meant then: its density is the same.
     job = Sampler(prepare(fit.data, *MODEL), stored.settings, Workers(), None, False, stored).job
-    running = job.resume(stored.tuning, stored.chains[0])
+    running = Chain(job.target(stored.tuning), stored.tuning, stored.chains[0])
     running.retarget(running.target)
     assert running.point.log_density == pytest.approx(stored.stacked("lp")[0, -1], abs=1e-3)
 

@@ -7,7 +7,6 @@ import pytest
 from scipy import special
 
 from spatialmax.dependence.likelihoods import functions as extremal
-from spatialmax.dependence.likelihoods.flywheel import Drive, block_sums
 from spatialmax.kernels.latent import sweeps
 from spatialmax.kernels.latent.noncentred import Scratch
 from spatialmax.kernels.simd.lanes import WIDTH
@@ -47,25 +46,13 @@ def twin_newcomer(matrix, df, site, others, bound, draft, rng):
     return None if len(broken) else (function, radius)
 
 
-def twin_allows(wheel, separation, owners, site, winner, rng):
-    """From the sums over one year's blocks, before and after."""
-    changed = np.where(np.arange(SITES) == site, winner, owners)
-    before, after = block_sums(np.array([owners, changed]), separation)
-    stretch = wheel.state[0] - wheel.gearing @ (after - before)
-    if (stretch @ stretch - wheel.state[0] @ wheel.state[0]) / 2 > rng.standard_exponential():
-        return False
-    wheel.state[0] = stretch
-    return True
-
-
-def twin(form, pool, data, model, turn, wheel, count, rng):
-    (precisions, linear), cosine, sine = form.precision(), np.cos(wheel.angle), np.sin(wheel.angle)
+def twin(matrix, pool, data, model, turn, count, rng):
     values, used, free = by_node(pool.values), int(pool.tally[0]), []
     members = [list(row[:size]) for row, size in zip(pool.members, pool.count, strict=True)]
     for visit in range(count * SITES):
         site, gibbs = visit % SITES, visit < SITES
-        precision, owners = precisions[site], pool.owner[site]
-        mean = values[:, site] + (linear[site] - values @ precision) / precision[site]
+        precision, owners = model.precision[site], pool.owner[site]
+        mean = values[:, site] + (model.linear[site] - values @ precision) / precision[site]
         sd = pool.radius / np.sqrt(precision[site])
         t = (data.bounds[pool.year, site] - mean) / sd
         log_ranks = special.log_ndtr((values[:, site] - mean) / sd) - special.log_ndtr(t)
@@ -86,25 +73,21 @@ def twin(form, pool, data, model, turn, wheel, count, rng):
                 gibbs,
             )
             others = model.newcomers.neighbours[site].ravel()[: SITES - 1]
-            law = form.matrix, model.newcomers.df, site, others
+            law = matrix, model.newcomers.df, site, others
             if tries and (new := twin_newcomer(*law, data.bounds[year], turn.draft, rng)):
                 slot, used = (free.pop(), used) if free else (used, used + 1)
                 values[slot], pool.radius[slot] = new
                 pool.year[slot], ranks[slot], winners[year] = year, rng.random(), slot
                 members[year].append(slot)
         for year, winner in winners.items():
-            if winner == (present := owners[year]):
-                continue
-            if twin_allows(wheel, form.separation, pool.owner[:, year], site, winner, rng):
-                owners[year], ranks[present] = winner, 1 - ranks[winner]
-                pool.owned[winner] += 1
-                pool.owned[present] -= 1
-            for slot in present, winner:
-                if not pool.owned[slot]:
-                    members[year][members[year].index(slot)] = members[year][-1]
-                    members[year].pop()
-                    free.append(slot)
-        wheel.state[:] = [[cosine, sine], [-sine, cosine]] @ wheel.state
+            present, owners[year] = owners[year], winner
+            ranks[present] = 1 - ranks[winner]
+            pool.owned[winner] += 1
+            pool.owned[present] -= 1
+            if not pool.owned[present]:
+                members[year][members[year].index(present)] = members[year][-1]
+                members[year].pop()
+                free.append(present)
         live = np.concatenate(members).astype(int)
         values[live, site] = mean[live] + sd[live] * below(t[live], ranks[live])
         values[owners[owners >= 0], site] = data.bounds[owners >= 0, site]
@@ -119,12 +102,10 @@ def test_a_gibbs_sweep_and_two_mirrored_ones_match_the_twin(df, monkeypatch):
     start = extremal.draw_extremal_functions(form, x, np.random.default_rng(1), sweeps=20)
 
     def swept():
-        rng = np.random.default_rng(2)
-        drive = Drive(np.array([[0.4, 0], [0.2, 0.5]]), rng.normal(size=(2, 2)), form.separation)
-        return *extremal.sweep(start, form, x, 3, rng, Scratch.allocate(SITES), drive), drive.state
+        return extremal.sweep(start, form, x, 3, np.random.default_rng(2), Scratch.allocate(SITES))
 
     found = swept()
-    monkeypatch.setattr(sweeps, "sweep", partial(twin, form))
-    assert not np.array_equal(found[2], start.year)
+    monkeypatch.setattr(sweeps, "sweep", partial(twin, form.matrix))
+    assert not np.array_equal(found.year, start.year)
     for actual, expected in zip(found, swept(), strict=True):
         np.testing.assert_allclose(actual, expected, atol=1e-6)
