@@ -5,15 +5,84 @@ from typing import Any
 import numpy as np
 from numba import uint64
 
-from spatialmax.kernels.compilation import kernel, reduction, stage, step
-from spatialmax.kernels.simd.lanes import INTEGER_WIDTH, as_lanes, larger_sum, repeat
+from spatialmax.kernels.compilation import kernel, reduction, step
+from spatialmax.kernels.simd.lanes import (
+    REGISTER_SINGLES,
+    as_registers,
+    folded,
+    maximum,
+    rounded_like,
+    total,
+    where,
+)
 
-TILE = 4 * INTEGER_WIDTH
+TILE = 4 * REGISTER_SINGLES
 """The number of atoms is a multiple of this."""
 
 _FLOOR = np.float32(-40.0)  # keeps exp clear of denormal numbers, which are slow
-_KEY_REACH = np.float32(120.0)  # the sum of two keys stays above the least, and inside 32 bits
-_LEAST_KEY = np.int32(-(2**31))
+
+
+@kernel
+def _registers(rows: int, columns: int) -> Any:
+    """Zeros that start on a cache line."""
+    size = rows * columns * REGISTER_SINGLES
+    padded = np.zeros(size + REGISTER_SINGLES, np.float32)
+    first = (REGISTER_SINGLES - np.int64(padded.ctypes.data) // 4) % REGISTER_SINGLES
+    return padded[first : first + size].reshape(rows, columns * REGISTER_SINGLES)
+
+
+@step
+def _four(row: Any, first: int) -> Any:
+    rest = row[first:]
+    return rest[0], rest[1], rest[2], rest[3]
+
+
+@step
+def _copy_tile(target: Any, to: int, source: Any, start: int) -> None:
+    """The rows of all atoms lie a power of two apart, so a tile of them would evict itself."""
+    for site in range(len(source)):
+        row = target[site, to:]
+        row[0], row[1], row[2], row[3] = _four(source[site], start)
+
+
+@step
+def _add_up(totals: Any, sums: Any) -> None:
+    for row in range(totals.shape[0]):
+        for column in range(totals.shape[1]):
+            totals[row, column] = total(folded(sums[row, column]))
+
+
+@kernel
+def colour(factor: Any, normals: Any) -> Any:
+    """The product of a lower triangle with the normals (site, atom)."""
+    gaussian, tile = np.empty_like(normals), as_registers(_registers(len(factor), 4))
+    for start in range(0, normals.shape[1] // REGISTER_SINGLES, 4):
+        _copy_tile(tile, 0, as_registers(normals), start)
+        for site in range(len(factor)):
+            s0 = s1 = s2 = s3 = rounded_like(0.0, tile[0, 0])
+            for other in range(uint64(site + 1)):
+                (n0, n1, n2, n3), entry = _four(tile[other], 0), factor[site, other]
+                s0, s1, s2, s3 = s0 + entry * n0, s1 + entry * n1, s2 + entry * n2, s3 + entry * n3
+            row = as_registers(gaussian)[site, start:]
+            row[0], row[1], row[2], row[3] = s0, s1, s2, s3
+    return gaussian
+
+
+@kernel
+def colour_adjoint(gradient: Any, normals: Any) -> Any:
+    """From the gradient for the product to that for the lower triangle."""
+    sites = len(normals)
+    sums, tile = as_registers(_registers(sites, sites)), as_registers(_registers(sites, 4))
+    for start in range(0, normals.shape[1] // REGISTER_SINGLES, 4):
+        _copy_tile(tile, 0, as_registers(normals), start)
+        for site in range(sites):
+            (g0, g1, g2, g3), row = _four(as_registers(gradient)[site], start), sums[site]
+            for other in range(uint64(site + 1)):
+                n0, n1, n2, n3 = _four(tile[other], 0)
+                row[other] = row[other] + g0 * n0 + g1 * n1 + g2 * n2 + g3 * n3
+    factor_gradient = np.empty((sites, sites))
+    _add_up(factor_gradient, sums)
+    return factor_gradient
 
 
 @kernel
@@ -101,69 +170,51 @@ def normalise_adjoint(gradient: Any, atoms: Any, shifts: Any) -> None:
 
 
 @step
-def _key(log_value: Any, bits: int) -> Any:
-    """A logarithm in fixed point, above so many empty bits."""
-    bounded = min(max(log_value, -_KEY_REACH), _KEY_REACH)
-    return np.int32(np.int32(bounded * np.float32(1 << (23 - bits))) << bits)
+def _largest_products(tile: Any, weights: Any) -> Any:
+    b0 = b1 = b2 = b3 = rounded_like(0.0, tile[0, 0])
+    for site in range(len(weights)):
+        (a0, a1, a2, a3), weight = _four(tile[site], 0), weights[site]
+        b0, b1 = maximum(b0, a0 * weight), maximum(b1, a1 * weight)
+        b2, b3 = maximum(b2, a2 * weight), maximum(b3, a3 * weight)
+    return b0, b1, b2, b3
 
 
-@stage
-def _largest_keys(largest: Any, atom_keys: Any, weight_keys: Any) -> None:
-    """largest[n, m] = max_i (atom_keys[i, m] + weight_keys[n, i]), for one tile of atoms."""
-    columns = as_lanes(atom_keys)
-    for year in range(len(largest)):
-        b0 = b1 = b2 = b3 = repeat(_LEAST_KEY)
-        for site in range(len(columns)):
-            weight = repeat(weight_keys[year, site])
-            b0 = larger_sum(b0, columns[site, 0], weight)
-            b1 = larger_sum(b1, columns[site, 1], weight)
-            b2 = larger_sum(b2, columns[site, 2], weight)
-            b3 = larger_sum(b3, columns[site, 3], weight)
-        row = as_lanes(largest)[year]
-        row[0], row[1], row[2], row[3] = b0, b1, b2, b3
+@step
+def _credit(gradient: Any, part: int, atom: Any, weight: Any, best: Any, won: Any) -> Any:
+    wins = atom * weight == best
+    gradient[part] = where(wins, gradient[part] + weight, gradient[part])
+    return where(wins, won + atom, won)
 
 
 @kernel
-def max_product(atoms: Any, log_atoms: Any, weights: Any) -> tuple[Any, Any]:
-    """For V_n = Σ_m max_i A_im w_ni: the part of V_n won by each site, and the gradient for A.
+def max_product(atoms: Any, weights: Any) -> tuple[Any, Any, Any]:
+    """V_n = Σ_m max_i A_im w_ni, the part of V_n won by each site, and the gradient for A.
 
-    The arg-max is found on integer keys, log A + log w in fixed point with the site's number in
-    the lowest bits, so that it costs one addition and one maximum. ``log_atoms`` may be off by a
-    constant in each atom.
+    A second pass over the sites finds each winner again, which costs less than a scatter would.
     """
-    (sites, count), years, bits = atoms.shape, len(weights), 1
-    while 1 << bits < sites:
-        bits += 1
-    weight_keys = np.empty((years, sites), np.int32)
+    (sites, count), years = atoms.shape, len(weights)
+    tile, tile_gradient = as_registers(_registers(sites, 4)), as_registers(_registers(sites, 4))
+    won, gradient = as_registers(_registers(years, sites)), np.empty_like(atoms)
+    yearly, zero = np.zeros(years), rounded_like(0.0, tile[0, 0])
+    for start in range(0, count // REGISTER_SINGLES, 4):
+        _copy_tile(tile, 0, as_registers(atoms), start)
+        for site in range(sites):
+            row = tile_gradient[site]
+            row[0] = row[1] = row[2] = row[3] = zero
+        for year in range(years):
+            b0, b1, b2, b3 = _largest_products(tile, weights[year])
+            yearly[year] += total(folded((b0 + b1) + (b2 + b3)))
+            for site in range(sites):
+                (a0, a1, a2, a3), row = _four(tile[site], 0), tile_gradient[site]
+                weight = weights[year, site]
+                share = _credit(row, 0, a0, weight, b0, won[year, site])
+                share = _credit(row, 1, a1, weight, b1, share)
+                share = _credit(row, 2, a2, weight, b2, share)
+                won[year, site] = _credit(row, 3, a3, weight, b3, share)
+        _copy_tile(as_registers(gradient), start, tile_gradient, 0)
+    shares = np.empty((years, sites))
+    _add_up(shares, won)
     for year in range(years):
-        heaviest = max(weights[year].max(), np.float32(1e-37))
         for site in range(sites):
-            weight_keys[year, site] = _key(np.log(weights[year, site] / heaviest), bits) + site
-    shares, gradient = np.zeros((years, sites)), np.empty_like(atoms)
-    atom_keys = np.empty((sites, 4, INTEGER_WIDTH), np.int32)
-    largest = np.empty((years, 4, INTEGER_WIDTH), np.int32)
-    tile, tile_gradient = np.empty((sites, TILE), np.float32), np.empty((sites, TILE), np.float32)
-    keys, winners = atom_keys.reshape(sites, TILE), largest.reshape(years, TILE)
-    mask = np.uint32((1 << bits) - 1)
-    for start in range(0, count, TILE):
-        for site in range(sites):
-            source, logs = atoms[site, start : start + TILE], log_atoms[site, start : start + TILE]
-            for m in range(len(source)):
-                tile[site, m], tile_gradient[site, m] = source[m], 0
-            for m in range(len(logs)):
-                keys[site, m] = _key(logs[m], bits)
-        _largest_keys(largest, atom_keys, weight_keys)
-        # Each in the order in which no sum waits for the one before, if one site wins throughout.
-        for year in range(uint64(years)):
-            for atom in range(uint64(TILE)):
-                winner = np.uint32(winners[year, atom]) & mask
-                tile_gradient[winner, atom] += weights[year, winner]
-        for atom in range(uint64(TILE)):
-            for year in range(uint64(years)):
-                winner = np.uint32(winners[year, atom]) & mask
-                shares[year, winner] += tile[winner, atom]
-        for site in range(sites):
-            target = gradient[site, start : start + TILE]
-            for m in range(len(target)):
-                target[m] = tile_gradient[site, m]
-    return shares * weights, gradient
+            shares[year, site] *= weights[year, site]
+    return yearly, shares, gradient

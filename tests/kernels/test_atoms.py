@@ -10,10 +10,19 @@ def test_max_product_matches_its_numpy_twin():
     weights[2, :4] = weights[5] = 0  # missing values, and a missing year
     products = weights[:, :, None] * atoms
     wins = products.argmax(axis=1)[:, None] == np.arange(11)[:, None]
-    # The keys resolve 2e-6 at this size, which separates all these products.
-    shares, gradient = kernels.max_product(atoms, np.log(atoms), weights)
+    yearly, shares, gradient = kernels.max_product(atoms, weights)
+    np.testing.assert_allclose(yearly, products.max(axis=1).sum(axis=1), rtol=1e-5)
     np.testing.assert_allclose(shares, (products * wins).sum(axis=2), rtol=1e-5)
     np.testing.assert_allclose(gradient, (weights[:, :, None] * wins).sum(axis=0), rtol=1e-5)
+
+
+def test_colouring_and_its_adjoint_match_their_numpy_twins():
+    rng = np.random.default_rng(2)
+    normals, gradient = rng.standard_normal((2, 7, 3 * kernels.TILE), np.float32)
+    factor = np.tril(rng.standard_normal((7, 7), np.float32))
+    np.testing.assert_allclose(kernels.colour(factor, normals), factor @ normals, atol=1e-5)
+    expected = np.tril(gradient @ normals.T)
+    np.testing.assert_allclose(kernels.colour_adjoint(gradient, normals), expected, atol=1e-4)
 
 
 def test_normalise_matches_its_numpy_twin():

@@ -9,6 +9,21 @@ def below(bound, uniform):
     return special.ndtri_exp(np.log(uniform) + special.log_ndtr(bound))
 
 
+def stream_uniforms(stream, count):
+    """The next numbers of SplitMix64, in Python's integers."""
+    numbers = []
+    for _ in range(count):
+        stream[0] = bits = (int(stream[0]) + 0x9E3779B97F4A7C15) % 2**64
+        for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1):
+            bits = (bits ^ bits >> shift) * factor % 2**64
+        numbers.append((bits // 2**12 + 0.5) / 2**52)
+    return np.array(numbers)
+
+
+def stream_normals(stream, count):
+    return special.ndtri((0.5 - stream_uniforms(stream, count)) % 1)
+
+
 def hazard(bound):
     """φ/Φ."""
     return np.sqrt(2 / np.pi) / special.erfcx(-bound / np.sqrt(2))

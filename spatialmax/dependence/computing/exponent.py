@@ -5,7 +5,8 @@ each site to sum to 1 over the atoms then makes V that of a max-linear model wit
 """
 
 from collections.abc import Callable
-from functools import lru_cache, partial
+from dataclasses import dataclass
+from functools import cached_property, lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,13 +26,19 @@ _CHI_NODES = chebyshev.chebpts1(_CHI_DEGREE + 1)
 Adjoint = Callable[[Floats], tuple[Floats, list[float]]]
 
 
-class _Points(NamedTuple):
+@dataclass(frozen=True)
+class _Points:
     """Scrambled Sobol points, sorted by pivot."""
 
     starts: Integers
     normals: Floats
-    chi_basis: Floats
-    """Takes a smooth function's values at the nodes to its values at each point's normal score."""
+    chi_scores: Floats
+
+    @cached_property
+    def chi_basis(self) -> Floats:
+        """Takes a smooth function's values at the nodes to those at each point's normal score."""
+        to_coefficients = np.linalg.inv(chebyshev.chebvander(_CHI_NODES, _CHI_DEGREE))
+        return chebyshev.chebvander(self.chi_scores / _CHI_REACH, _CHI_DEGREE) @ to_coefficients
 
 
 @lru_cache(maxsize=2)
@@ -40,11 +47,9 @@ def _points(sites: int, count: int, seed: int) -> _Points:
     uniforms = uniforms[np.argsort(uniforms[:, 0])]
     starts = np.searchsorted(uniforms[:, 0], np.arange(sites + 1) / sites)
     scores = special.ndtri(uniforms[:, 1:])
-    to_coefficients = np.linalg.inv(chebyshev.chebvander(_CHI_NODES, _CHI_DEGREE))
     # The best-spread coordinates go to the first sites, which carry the large scales.
-    basis = chebyshev.chebvander(scores[:, min(3, sites)] / _CHI_REACH, _CHI_DEGREE)
     normals = np.delete(scores, min(3, sites), axis=1).T
-    return _Points(starts, np.ascontiguousarray(normals, np.float32), basis @ to_coefficients)
+    return _Points(starts, normals.astype(np.float32, "C"), scores[:, min(3, sites)].copy())
 
 
 class Atoms(NamedTuple):
@@ -67,16 +72,16 @@ class Atoms(NamedTuple):
         if built is None:
             return None
         log_atoms, pull_back = built
-        atoms = np.exp(log_atoms)
+        atoms = np.exp(log_atoms, out=log_atoms)
         margins = kernels.normalise(atoms)
         weights = np.exp(np.minimum(-x[:, self.order], 60.0)) / margins
         weights = np.ascontiguousarray(np.fmax(weights, 0.0), np.float32)
-        shares, gradient = kernels.max_product(atoms, log_atoms, weights)
+        yearly, shares, gradient = kernels.max_product(atoms, weights)
         kernels.normalise_adjoint(gradient, atoms, -shares.sum(axis=0) / margins)
         x_gradient, matrix_gradient = np.empty_like(x), np.empty_like(form.matrix)
         x_gradient[:, self.order] = -shares
         matrix_gradient[square], by_scalar = pull_back(gradient)
-        return Exponent(shares.sum(axis=1), x_gradient, matrix_gradient, np.array(by_scalar))
+        return Exponent(yearly, x_gradient, matrix_gradient, np.array(by_scalar))
 
 
 _lower_triangle = lru_cache(maxsize=8)(partial(np.tri, dtype=bool))
@@ -102,14 +107,15 @@ def log_normal_atoms(form: GaussianForm, points: _Points) -> tuple[Floats, Adjoi
     factor, failed = lapack.dpotrf((anchored + anchored[:, None] - variogram[1:, 1:]) / 2, lower=1)
     if failed:
         return None
-    normals = points.normals[:-1]
-    atoms = np.zeros(points.normals.shape, np.float32)
-    np.matmul(factor.astype(np.float32), normals, out=atoms[1:])
+    lowered = np.zeros(variogram.shape, np.float32)
+    lowered[1:, :-1] = factor
+    atoms = kernels.colour(lowered, points.normals)
     kernels.centre_log_normal(atoms, variogram, points.starts)
 
     def pull_back(log_gradient: Floats) -> tuple[Floats, list[float]]:
         gradient = -_sum_by_pivot(log_gradient, points.starts) / 2
-        covariance_gradient = cholesky_adjoint(factor, log_gradient[1:] @ normals.T)
+        by_factor = kernels.colour_adjoint(log_gradient, points.normals)[1:, :-1]
+        covariance_gradient = cholesky_adjoint(factor, by_factor)
         gradient[1:, 1:] -= covariance_gradient / 2
         gradient[0, 1:] += covariance_gradient.sum(axis=0)
         return gradient, []
@@ -129,7 +135,7 @@ def student_atoms(form: GaussianForm, points: _Points) -> tuple[Floats, Adjoint]
     if failed:
         return None
     chi = np.exp(points.chi_basis @ _log_chi(df)).astype(np.float32)
-    base = factor.astype(np.float32) @ points.normals
+    base = kernels.colour(factor.astype(np.float32, "C"), points.normals)
     lift, positive = kernels.centre_student(base, correlation, points.starts, chi)
     # Dividing by the value at the pivot changes no atom, and keeps large powers in range.
     log_base = np.log(base / chi)
@@ -141,7 +147,7 @@ def student_atoms(form: GaussianForm, points: _Points) -> tuple[Floats, Adjoint]
         lift_gradient = kernels.centre_student_adjoint(base_gradient, correlation, points.starts)
         chi_slope = points.chi_basis @ (_log_chi(df * 1.0001) - _log_chi(df * 0.9999)) / 0.0002
         df_gradient += float((lift_gradient * chi) @ chi_slope)
-        gradient = cholesky_adjoint(factor, base_gradient @ points.normals.T)
+        gradient = cholesky_adjoint(factor, kernels.colour_adjoint(base_gradient, points.normals))
         gradient += _sum_by_pivot(base_gradient * lift, points.starts)
         return df * gradient, [df_gradient]
 

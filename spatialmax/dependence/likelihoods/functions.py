@@ -100,7 +100,7 @@ def sweep(
 ) -> ExtremalFunctions:
     """Sweeps over all sites."""
     years, sites = x.shape
-    model = sweeps.Conditionals(*form.kept_precision, _newcomers(form, scratch))
+    model = sweeps.Conditionals.of(*form.kept_precision, _newcomers(form, scratch))
     bounds, room = form.to_bounds(x), sites + (form.first_event_odds is not None)
     functions, lasting = _with_first_events(functions, form, bounds, rng)
     radius = form.radii(functions.values, model.precision, rng)
@@ -120,7 +120,7 @@ def sweep(
         tally=np.array([len(radius), 0]),
     )
     data = sweeps.Data(bounds, bounds.T.copy(), form.lone_weights(x, bounds).T.copy())
-    sweeps.sweep(pool, data, model, sweeps.Turn.allocate(pool, model), count, rng)
+    sweeps.sweep(pool, data, model, sweeps.Turn.allocate(pool, model, rng), count, rng)
     kept = pool.members[np.arange(room) < pool.count[:, None]]
     renumbered = np.full(slots + 1, -1)
     renumbered[kept] = np.arange(len(kept))

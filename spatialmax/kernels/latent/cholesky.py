@@ -11,7 +11,16 @@ from numba import uint64 as index
 from numba.core.codegen import get_host_cpu_features
 
 from spatialmax.kernels.compilation import stage, step
-from spatialmax.kernels.simd.lanes import WIDTH, lane, repeat, rounded_like, sqrt, where
+from spatialmax.kernels.simd.lanes import (
+    as_registers,
+    by_precision,
+    folded,
+    repeat,
+    rounded_like,
+    sqrt,
+    total,
+    where,
+)
 
 PANEL = 4
 _SMALLEST_PIVOT = 1e-12
@@ -44,24 +53,33 @@ def _subtract_small_tiles(
 def _subtract_whole_tile(
     out: Any, rows: Any, panel: Any, a: int, b: int, start: int, stop: int
 ) -> None:
-    """The same sums in one pass, which AVX-512's thirty-two wider registers allow."""
+    """The same sums in one pass, which AVX-512's thirty-two wider registers allow.
+
+    A register holds two terms in single precision, so the range and the rows' length must be even.
+    """
     a0, a1, a2, a3 = index(a), index(a + 1), index(a + 2), index(a + 3)
-    b0, b1, b2, b3 = index(b), index(b + 1), index(b + 2), index(b + 3)
-    s00, s01, s02, s03 = out[a0, b0], out[a0, b1], out[a0, b2], out[a0, b3]
-    s10, s11, s12, s13 = out[a1, b0], out[a1, b1], out[a1, b2], out[a1, b3]
-    s20, s21, s22, s23 = out[a2, b0], out[a2, b1], out[a2, b2], out[a2, b3]
-    s30, s31, s32, s33 = out[a3, b0], out[a3, b1], out[a3, b2], out[a3, b3]
-    for m in range(index(start), index(stop)):
-        p0, p1, p2, p3 = panel[0, m], panel[1, m], panel[2, m], panel[3, m]
-        r0, r1, r2, r3 = rows[a0, m], rows[a1, m], rows[a2, m], rows[a3, m]
-        s00, s01, s02, s03 = s00 - r0 * p0, s01 - r0 * p1, s02 - r0 * p2, s03 - r0 * p3
-        s10, s11, s12, s13 = s10 - r1 * p0, s11 - r1 * p1, s12 - r1 * p2, s13 - r1 * p3
-        s20, s21, s22, s23 = s20 - r2 * p0, s21 - r2 * p1, s22 - r2 * p2, s23 - r2 * p3
-        s30, s31, s32, s33 = s30 - r3 * p0, s31 - r3 * p1, s32 - r3 * p2, s33 - r3 * p3
-    out[a0, b0], out[a0, b1], out[a0, b2], out[a0, b3] = s00, s01, s02, s03
-    out[a1, b0], out[a1, b1], out[a1, b2], out[a1, b3] = s10, s11, s12, s13
-    out[a2, b0], out[a2, b1], out[a2, b2], out[a2, b3] = s20, s21, s22, s23
-    out[a3, b0], out[a3, b1], out[a3, b2], out[a3, b3] = s30, s31, s32, s33
+    left, right, terms = as_registers(rows), as_registers(panel), by_precision(rows[0, 0], 1, 2)
+    s00 = s01 = s02 = s03 = s10 = s11 = s12 = s13 = rounded_like(0.0, left[0, 0])
+    s20 = s21 = s22 = s23 = s30 = s31 = s32 = s33 = s00
+    for m in range(index(start // terms), index(stop // terms)):
+        p0, p1, p2, p3 = right[0, m], right[1, m], right[2, m], right[3, m]
+        r0, r1, r2, r3 = left[a0, m], left[a1, m], left[a2, m], left[a3, m]
+        s00, s01, s02, s03 = s00 + r0 * p0, s01 + r0 * p1, s02 + r0 * p2, s03 + r0 * p3
+        s10, s11, s12, s13 = s10 + r1 * p0, s11 + r1 * p1, s12 + r1 * p2, s13 + r1 * p3
+        s20, s21, s22, s23 = s20 + r2 * p0, s21 + r2 * p1, s22 + r2 * p2, s23 + r2 * p3
+        s30, s31, s32, s33 = s30 + r3 * p0, s31 + r3 * p1, s32 + r3 * p2, s33 + r3 * p3
+    _subtract_four(out[a0], b, s00, s01, s02, s03)
+    _subtract_four(out[a1], b, s10, s11, s12, s13)
+    _subtract_four(out[a2], b, s20, s21, s22, s23)
+    _subtract_four(out[a3], b, s30, s31, s32, s33)
+
+
+@step
+def _subtract_four(row: Any, b: int, s0: Any, s1: Any, s2: Any, s3: Any) -> None:
+    row[index(b)] -= folded(s0)
+    row[index(b + 1)] -= folded(s1)
+    row[index(b + 2)] -= folded(s2)
+    row[index(b + 3)] -= folded(s3)
 
 
 _WIDE_REGISTERS = "+avx512f" in get_host_cpu_features()
@@ -89,10 +107,7 @@ def factorise(factor: Any, inverse: Any) -> bool:
                     inverse[j] = 1.0 / sqrt(entry)
                 factor[a, j] = factor[j, a] = entry * inverse[j]
         _solve_below_panel(factor, inverse, b)
-    failures = 0.0
-    for number in range(WIDTH):
-        failures += lane(failed, number)
-    return failures == 0.0
+    return total(failed) == 0.0
 
 
 @step
@@ -165,12 +180,14 @@ def _solve_adjoint_below_panel(adjoint: Any, panel: Any, inverse: Any, b: int) -
 
 @step
 def dot(row: Any, vector: Any, start: int, stop: int) -> Any:
-    """Σ row[m] vector[m] over start ≤ m < stop, in two chains to hide the latency."""
-    left, right = row[start:stop], vector[start:stop]
-    even = odd = repeat(0.0)
-    for pair in range(len(left) // 2):
-        even += left[2 * pair] * right[2 * pair]
-        odd += left[2 * pair + 1] * right[2 * pair + 1]
-    if len(left) % 2:
-        even += left[len(left) - 1] * right[len(left) - 1]
-    return even + odd
+    """Σ row[m] vector[m] over start ≤ m < stop, in four chains to hide the latency."""
+    s0 = s1 = s2 = s3 = repeat(0.0)
+    whole = stop - (stop - start) % 4
+    for m in range(start, whole, 4):
+        m0, m1, m2, m3 = index(m), index(m + 1), index(m + 2), index(m + 3)
+        s0, s1 = s0 + row[m0] * vector[m0], s1 + row[m1] * vector[m1]
+        s2, s3 = s2 + row[m2] * vector[m2], s3 + row[m3] * vector[m3]
+    result = (s0 + s1) + (s2 + s3)
+    for rest in range(index(whole), index(stop)):
+        result += row[rest] * vector[rest]
+    return result

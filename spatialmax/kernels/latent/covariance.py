@@ -9,7 +9,7 @@ from typing import Any
 
 from numba import uint64
 
-from spatialmax.kernels.compilation import stage
+from spatialmax.kernels.compilation import stage, step
 from spatialmax.kernels.simd.lanes import WIDTH, as_lanes, gather, lane, repeat, where
 
 
@@ -31,6 +31,17 @@ def gather_covariance(factor: Any, drift: Any, matrix: Any, df: float, order: An
         factor[a, a] = repeat(1.0)
 
 
+@step
+def _sum_beyond_pivot(row: Any, size: int) -> Any:
+    """In four chains, to hide the latency. The padding makes the size a multiple of four."""
+    s0 = repeat(0.0)
+    s1, s2, s3 = s0 + row[1], s0 + row[2], s0 + row[3]
+    for b in range(4, size, 4):
+        four = row[b:]
+        s0, s1, s2, s3 = s0 + four[0], s1 + four[1], s2 + four[2], s3 + four[3]
+    return (s0 + s1) + (s2 + s3)
+
+
 @stage
 def scatter_gradient(
     gradient: Any, adjoint: Any, drift_adjoint: Any, df: float, order: Any, live: Any
@@ -44,10 +55,7 @@ def scatter_gradient(
     for a in range(1, sites):
         row = adjoint[a]
         if df == 0:
-            lanes, through_pivot = as_lanes(row), drift_adjoint[a]
-            for b in range(1, sites):
-                through_pivot += lanes[b]
-            lanes[0] = -through_pivot
+            as_lanes(row)[0] = -drift_adjoint[a] - _sum_beyond_pivot(as_lanes(row), len(adjoint))
         # A lane at a time, so that the address of its row is found once.
         for index in range(WIDTH):
             target, weight = gradient[order[a, index]], lane(weights, index)

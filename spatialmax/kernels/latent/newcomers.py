@@ -1,6 +1,7 @@
 """Fresh extremal functions through the data at one site, given up at the first broken bound.
 
-Few stay below the data, so the sites come nearest first, eight at a time in the lanes.
+Few stay below the data, so the sites come nearest first, eight at a time in the lanes. All years
+go through a batch of sites together, so that no branch waits for a random outcome.
 """
 
 from typing import Any, NamedTuple
@@ -8,11 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import uint64
 
-from spatialmax.kernels.compilation import kernel, step
+from spatialmax.kernels.compilation import kernel, stage, step
 from spatialmax.kernels.latent.cholesky import dot, factorise
 from spatialmax.kernels.latent.covariance import gather_covariance
 from spatialmax.kernels.latent.noncentred import Scratch
-from spatialmax.kernels.simd.lanes import WIDTH, as_lanes, first_lane, gather
+from spatialmax.kernels.simd.lanes import WIDTH, aligned_zeros, as_lanes, first_lane, gather
+from spatialmax.kernels.simd.noise import fill_normals
 
 
 class Newcomers(NamedTuple):
@@ -30,22 +32,24 @@ class Newcomers(NamedTuple):
 
 
 class Draft(NamedTuple):
-    """Where newcomers are drawn."""
+    """Where newcomers are drawn, one for each year."""
 
     values: Any
-    """(batch, lane), in the order of the site's neighbours."""
+    """(year, batch, lane), in the order of the site's neighbours."""
     normals: Any
-    used: Any
-    """One number: the normals from there on have decided nothing yet, so they are still fresh."""
+    """(year, neighbour)."""
+    radius: Any
+    fresh: Any
+    """The normals of one batch, for the years that are still trying."""
     years: Any
     """(year, lane): the year's number in every lane."""
 
     @classmethod
     def allocate(cls, model: Newcomers, years: int) -> "Draft":
-        values = np.empty(model.offset.shape[1:])
-        normals = np.empty(4 * values.size)
+        values = aligned_zeros(years, *model.offset.shape[1:])
+        fresh = aligned_zeros((years + 1) * WIDTH, dtype=model.factors.dtype)
         in_lanes = np.arange(years, dtype=np.uint32).repeat(WIDTH).reshape(years, WIDTH)
-        return cls(values, normals, np.array([len(normals)]), in_lanes)
+        return cls(values, np.empty((years, values[0].size)), np.ones(years), fresh, in_lanes)
 
 
 @step
@@ -75,30 +79,32 @@ def factorise_about_sites(
                     columns[b, uint64(a % WIDTH)] = row[b, uint64(index)]
 
 
-@step
-def draw_newcomer(
-    draft: Draft, model: Newcomers, bounds: Any, year: int, site: int, rng: Any
-) -> float:
-    """Returns the function's radius, or 0 if it breaks a bound."""
-    if draft.used[0] + draft.values.size > len(draft.normals):
-        for m in range(draft.used[0]):
-            draft.normals[m] = rng.standard_normal()
-        draft.used[0] = 0
-    normals = draft.normals[draft.used[0] :]
-    level, radius = bounds[year, site], 1.0
+@stage
+def draw_newcomers(
+    draft: Draft, model: Newcomers, bounds: Any, site: int, years: Any, stream: Any, rng: Any
+) -> int:
+    """One for each of the years. Those that break no bound come first; returns their number."""
     if model.df > 0:
-        reach = np.sqrt(model.radial_offset + level * level)
-        radius = reach / np.sqrt(2.0 * rng.standard_gamma((model.df + 1) / 2))
-    columns = as_lanes(model.factors)[site]
+        for year in years:
+            reach = np.sqrt(model.radial_offset + bounds[year, site] ** 2)
+            draft.radius[year] = reach / np.sqrt(2.0 * rng.standard_gamma((model.df + 1) / 2))
     offset, slope = as_lanes(model.offset)[site], as_lanes(model.slope)[site]
-    for batch in range(len(offset)):
-        deviation = dot(columns[_first_column(batch) :], normals, 0, WIDTH * (batch + 1))
-        drawn = offset[batch] + slope[batch] * level + radius * deviation
-        broken = first_lane(
-            drawn > gather(bounds, draft.years[year], model.neighbours[site, batch])
-        )
-        draft.used[0] += min(broken + 1, WIDTH)
-        if broken < WIDTH:
-            return 0.0
-        as_lanes(draft.values)[batch] = drawn
-    return radius
+    left, batch = len(years), 0
+    while left and batch < len(offset):
+        columns, first = as_lanes(model.factors)[site, _first_column(batch) :], WIDTH * batch
+        fill_normals(draft.fresh, WIDTH * left, stream)
+        trying, left = left, 0
+        for number in range(trying):
+            year = years[number]
+            normals, fresh = draft.normals[year, first:], draft.fresh[WIDTH * number :]
+            for index in range(WIDTH):
+                normals[index] = fresh[index]
+            deviation = dot(columns, draft.normals[year], 0, first + WIDTH)
+            drawn = offset[batch] + slope[batch] * bounds[year, site]
+            drawn += draft.radius[year] * deviation
+            as_lanes(draft.values)[year, batch] = drawn
+            broken = drawn > gather(bounds, draft.years[year], model.neighbours[site, batch])
+            years[left] = year
+            left += first_lane(broken) == WIDTH
+        batch += 1
+    return left

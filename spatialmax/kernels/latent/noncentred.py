@@ -76,9 +76,9 @@ class Scratch(NamedTuple):
     @classmethod
     def allocate(cls, sites: int, precision: Any = np.float64) -> "Scratch":
         size = padded_size(sites)
-        # The odd row length keeps a column from falling into one cache set.
+        # Two spare entries keep a column from falling into one cache set, and the length even.
         factor, panel = (
-            aligned_zeros(rows, size + 1, WIDTH, dtype=precision) for rows in (size, PANEL)
+            aligned_zeros(rows, size + 2, WIDTH, dtype=precision) for rows in (size, PANEL)
         )
         return cls(factor, panel, aligned_zeros(10, size, WIDTH))
 

@@ -19,17 +19,20 @@ import numpy as np
 from numba import uint64
 
 from spatialmax.kernels.compilation import kernel, stage, step
-from spatialmax.kernels.latent.newcomers import Draft, Newcomers, draw_newcomer
+from spatialmax.kernels.latent.newcomers import Draft, Newcomers, draw_newcomers
 from spatialmax.kernels.simd.lanes import (
     WIDTH,
     aligned_empty,
+    aligned_zeros,
     as_lanes,
+    as_registers,
     by_precision,
     gather,
     maximum,
     minimum,
     repeat,
 )
+from spatialmax.kernels.simd.noise import fill_uniforms, new_stream
 from spatialmax.kernels.simd.special import (
     normal_parts,
     tail_quantile,
@@ -38,12 +41,14 @@ from spatialmax.kernels.simd.special import (
 )
 
 _USED, _FREE = range(2)
-_RUN = 4
+_RUN = 8
 """So many sites in a row share one pass over the functions, which do not fit the first cache."""
 # Rows of the work array, each over the slots. The first `_RUN` hold parts of Θy.
 _WEIGHT, _MEAN = range(_RUN, _RUN + 2)
 # Rows of the standard array, whose numbers have no unit, so that single precision can serve.
-_BOUND, _SCORE, _RANK, _MANTISSA, _SHIFT, _COMPLEMENT, _TAIL = range(7)
+_BOUND, _SCORE, _RANK, _MANTISSA, _SHIFT, _COMPLEMENT, _HAZARD = range(7)
+# Each year's uniforms: to pick a rival, to accept it, for a birth or death, and a newcomer's rank.
+_PICK, _ACCEPT, _LIFE, _NEW_RANK = range(4)
 _FAR = 1e15  # a bound's score is cut to this, so that its square is finite
 _ZEROS = np.zeros(WIDTH, np.uint32)
 
@@ -54,6 +59,15 @@ class Conditionals(NamedTuple):
     precision: Any
     linear: Any
     newcomers: Newcomers
+    afar: Any
+    """(run, site, place in the run): Θ's columns, with zeros at the run's own sites."""
+
+    @classmethod
+    def of(cls, precision: Any, linear: Any, newcomers: Newcomers) -> "Conditionals":
+        run, place = np.divmod(np.arange(len(linear)), _RUN)
+        afar = np.zeros((run[-1] + 1, len(linear), _RUN))
+        afar[run, :, place] = precision * (run != run[:, None])
+        return cls(precision, linear, newcomers, afar)
 
 
 class Data(NamedTuple):
@@ -88,32 +102,49 @@ class Turn(NamedTuple):
     work: Any
     standard: Any
     uniforms: Any
+    others: Any
+    """Each year's weight of all but the owner."""
     winners: Any
+    contested: Any
     trying: Any
     draft: Draft
+    stream: Any
 
     @classmethod
-    def allocate(cls, pool: Pool, model: Conditionals) -> "Turn":
+    def allocate(cls, pool: Pool, model: Conditionals, rng: np.random.Generator) -> "Turn":
         years, groups, precision = len(pool.count), len(pool.values), model.newcomers.factors.dtype
         work = aligned_empty(_MEAN + 1, groups, WIDTH)
-        standard = aligned_empty(_TAIL + 1, groups, WIDTH, dtype=precision)
-        winners, trying = np.empty((2, years), np.int64)
-        draft = Draft.allocate(model.newcomers, years)
-        return cls(work, standard, np.empty((2, years)), winners, trying, draft)
+        standard = aligned_zeros(_HAZARD + 1, groups + groups % 2, WIDTH, dtype=precision)
+        winners, (contested, trying) = np.empty(years, np.int64), np.empty((2, years), np.uint32)
+        by_year = np.empty((years, 4)), np.empty(years), winners, contested, trying
+        return cls(
+            work, standard, *by_year, Draft.allocate(model.newcomers, years), new_stream(rng)
+        )
 
 
 @step
-def _pull_from_afar(function: Any, precision: Any, first: int, work: Any, group: int) -> None:
+def _add_four(sums: Any, entries: Any, y: Any) -> Any:
+    s0, s1, s2, s3 = sums
+    return s0 + entries[0] * y, s1 + entries[1] * y, s2 + entries[2] * y, s3 + entries[3] * y
+
+
+@step
+def _pull_from_afar(function: Any, afar: Any, work: Any, group: int) -> None:
     """Θy at a run of sites, leaving out the terms of that run, which are about to change."""
-    last = len(precision) - 1
-    row0, row1 = precision[first], precision[min(first + 1, last)]
-    row2, row3 = precision[min(first + 2, last)], precision[min(first + 3, last)]
-    s0 = s1 = s2 = s3 = repeat(0.0)
-    for start, stop in (0, first), (min(first + _RUN, last + 1), last + 1):
-        for m in range(uint64(start), uint64(stop)):
-            y = function[m]
-            s0, s1, s2, s3 = s0 + row0[m] * y, s1 + row1[m] * y, s2 + row2[m] * y, s3 + row3[m] * y
-    work[0, group], work[1, group], work[2, group], work[3, group] = s0, s1, s2, s3
+    zero = repeat(0.0)
+    early = late = zero, zero, zero, zero
+    for m in range(len(afar)):
+        early = _add_four(early, afar[m], function[m])
+        late = _add_four(late, afar[m, 4:], function[m])
+    work[0, group], work[1, group], work[2, group], work[3, group] = early
+    work[4, group], work[5, group], work[6, group], work[7, group] = late
+
+
+@step
+def _registers(standard: Any, groups: int) -> Any:
+    """A view of the standard array, and how many of its registers these groups take."""
+    registers = as_registers(as_lanes(standard))
+    return registers, by_precision(registers[0, 0], groups, (groups + 1) // 2)
 
 
 @stage
@@ -128,7 +159,7 @@ def _weigh(pool: Pool, groups: int, site: int, model: Conditionals, data: Data, 
     for group in range(groups):
         function = values[group]
         if site == first:
-            _pull_from_afar(function, model.precision, first, work, group)
+            _pull_from_afar(function, model.afar[site // _RUN], work, group)
         pull = model.linear[site] - work[site - first, group]
         for m in range(uint64(first), uint64(min(first + _RUN, len(precision)))):
             pull -= precision[m] * function[m]
@@ -140,19 +171,22 @@ def _weigh(pool: Pool, groups: int, site: int, model: Conditionals, data: Data, 
         standard[_BOUND, group] = minimum(bound, _FAR)
         standard[_SCORE, group] = (values[group, site] - work[_MEAN, group]) * inverse
         work[_WEIGHT, group] = inverse
+    wide, count = _registers(turn.standard, groups)
+    for part in range(count):
+        mantissa, shift, complement, hazard = normal_parts(wide[_BOUND, part])
+        wide[_MANTISSA, part], wide[_SHIFT, part] = mantissa, shift
+        wide[_COMPLEMENT, part], wide[_HAZARD, part] = complement, hazard
     for group in range(groups):
-        mantissa, shift, complement, hazard = normal_parts(standard[_BOUND, group])
-        standard[_MANTISSA, group], standard[_SHIFT, group] = mantissa, shift
-        standard[_COMPLEMENT, group] = complement
-        work[_WEIGHT, group] = work[_WEIGHT, group] * hazard
+        work[_WEIGHT, group] *= standard[_HAZARD, group]
 
 
 @stage
 def _mirror_ranks(groups: int, standard: Any) -> None:
     """1 − u, where u is the rank of each present value in its truncated law."""
-    for group in range(groups):
-        parts = standard[_MANTISSA, group], standard[_SHIFT, group]
-        standard[_RANK, group] = 1.0 - truncated_rank(standard[_SCORE, group], parts[0], parts[1])
+    wide, count = _registers(standard, groups)
+    for part in range(count):
+        rank = truncated_rank(wide[_SCORE, part], wide[_MANTISSA, part], wide[_SHIFT, part])
+        wide[_RANK, part] = 1.0 - rank
 
 
 @stage
@@ -161,18 +195,19 @@ def _set_values(pool: Pool, groups: int, site: int, model: Conditionals, turn: T
     work, standard = as_lanes(turn.work), as_lanes(turn.standard)
     values, radius = as_lanes(pool.values), as_lanes(pool.radius.reshape(-1, WIDTH))
     root = 1.0 / np.sqrt(model.precision[site, site])
-    for group in range(groups):
-        rank, mantissa = standard[_RANK, group], standard[_MANTISSA, group]
-        edge = by_precision(rank, 1e-16, 6e-8)
-        rank = minimum(maximum(rank, edge), 1 - edge)
-        shift, complement = standard[_SHIFT, group], standard[_COMPLEMENT, group]
-        standard[_TAIL, group] = truncated_tail(rank, mantissa, shift, complement)
-    for group in range(groups):
-        bound = standard[_BOUND, group]
+    wide, count = _registers(turn.standard, groups)
+    for part in range(count):
+        edge = by_precision(wide[_RANK, part], 1e-16, 6e-8)
+        rank = minimum(maximum(wide[_RANK, part], edge), 1 - edge)
+        mantissa, shift = wide[_MANTISSA, part], wide[_SHIFT, part]
+        wide[_SCORE, part] = truncated_tail(rank, mantissa, shift, wide[_COMPLEMENT, part])
+    for part in range(count):
+        bound = wide[_BOUND, part]
         # Rounding must not take a value past its bound.
         highest = bound - by_precision(bound, 1e-14, 3e-7) * (1.0 + abs(bound))
-        score = minimum(tail_quantile(standard[_TAIL, group]), highest)
-        values[group, site] = work[_MEAN, group] + radius[group] * root * score
+        wide[_SCORE, part] = minimum(tail_quantile(wide[_SCORE, part]), highest)
+    for group in range(groups):
+        values[group, site] = work[_MEAN, group] + radius[group] * root * standard[_SCORE, group]
 
 
 @step
@@ -205,54 +240,62 @@ def _admit(pool: Pool, year: int, sites: Any, values: Any, radius: float) -> int
 
 
 @stage
-def _offer_site(
-    pool: Pool, site: int, lone_weights: Any, weights: Any, turn: Turn, gibbs: bool
-) -> int:
-    """Choose each year's owner among its functions; returns how many years try a new one first.
+def _screen(
+    pool: Pool, site: int, lone_weights: Any, weights: Any, turn: Turn, staying: float
+) -> tuple[int, int]:
+    """List the years whose owner may yield to a rival, and those that try a new function first.
 
-    It selects where it could branch, since a branch on a random number is often mispredicted.
+    It counts where it could branch, since a branch on a random number is often mispredicted.
     """
-    trying, staying = 0, 1.0 if gibbs else 0.0  # Gibbs counts the present state among the options
+    contested = trying = 0
     for year in range(len(lone_weights)):
         present = turn.winners[year] = pool.owner[site, year]
         if present < 0:
             continue
         own, weights[present] = weights[present], 0.0
-        slots = pool.members[year, : pool.count[year]]
-        others = 0.0
-        for slot in slots:
-            others += weights[slot]
-        rival, remainder, threshold = present, 0.0, turn.uniforms[0, year] * others
-        for slot in slots:
-            reached = threshold >= 0
-            rival, remainder = slot if reached else rival, threshold if reached else remainder
-            threshold -= weights[slot]
-        # The remainder is uniform below the rival's weight, so it serves to accept or reject.
-        taken = (
-            remainder / weights[rival] * (others - (1 - staying) * weights[rival] + own) < others
-        )
-        alone, uniform, lone = pool.owned[present] == 1, turn.uniforms[1, year], lone_weights[year]
-        dies = uniform * (lone + staying * others) < others
-        changes = ((alone & dies) | (taken & (not alone))) & (threshold < 0)
-        turn.winners[year] = rival if changes else present
-        turn.trying[trying] = year
-        trying += (uniform * (others + own + staying * lone) < lone) & (not alone)
-    return trying
+        slots, others = pool.members[year], 0.0
+        for index in range(uint64(pool.count[year])):
+            others += weights[slots[index]]
+        weights[present], turn.others[year] = own, others
+        alone, uniforms, lone = pool.owned[present] == 1, turn.uniforms[year], lone_weights[year]
+        dies = uniforms[_LIFE] * (lone + staying * others) < others
+        turn.contested[uint64(contested)] = turn.trying[uint64(trying)] = year
+        contested += (alone & dies) | ((uniforms[_ACCEPT] * own < others) & (not alone))
+        trying += (uniforms[_LIFE] * (others + own + staying * lone) < lone) & (not alone)
+    return contested, trying
+
+
+@stage
+def _offer_site(pool: Pool, years: Any, weights: Any, turn: Turn, staying: float) -> None:
+    """Pick a rival by weight in each of these years, and let it have the site or not."""
+    for year in years:
+        present, others, slots = turn.winners[year], turn.others[year], pool.members[year]
+        own, weights[present] = weights[present], 0.0
+        passed, threshold = 0, turn.uniforms[year, _PICK] * others
+        for index in range(uint64(pool.count[year])):
+            threshold -= weights[slots[index]]
+            passed += threshold >= 0
+        rival = slots[uint64(min(passed, pool.count[year] - 1))]
+        against = others - (1 - staying) * weights[rival] + own
+        taken = (turn.uniforms[year, _ACCEPT] * against < others) | (pool.owned[present] == 1)
+        turn.winners[year] = rival if taken & (threshold < 0) else present
 
 
 @stage
 def _try_newcomers(
     pool: Pool, site: int, model: Conditionals, bounds: Any, turn: Turn, trying: int, rng: Any
 ) -> None:
-    for year in turn.trying[:trying]:
-        radius = draw_newcomer(turn.draft, model.newcomers, bounds, year, site, rng)
-        if radius > 0:
-            slot = _admit(pool, year, model.newcomers.neighbours[site], turn.draft.values, radius)
-            turn.winners[year] = slot
-            group, first = slot // WIDTH, site - site % _RUN
-            turn.standard[_RANK, group, slot % WIDTH] = rng.random()
-            function = as_lanes(pool.values)[group]
-            _pull_from_afar(function, model.precision, first, as_lanes(turn.work), group)
+    years, draft = turn.trying[:trying], turn.draft
+    born = draw_newcomers(draft, model.newcomers, bounds, site, years, turn.stream, rng)
+    for year in years[:born]:
+        sites = model.newcomers.neighbours[site]
+        slot = turn.winners[year] = _admit(
+            pool, year, sites, draft.values[year], draft.radius[year]
+        )
+        group = slot // WIDTH
+        turn.standard[_RANK, group, slot % WIDTH] = turn.uniforms[year, _NEW_RANK]
+        function = as_lanes(pool.values)[group]
+        _pull_from_afar(function, model.afar[site // _RUN], as_lanes(turn.work), group)
 
 
 @stage
@@ -274,18 +317,19 @@ def sweep(pool: Pool, data: Data, model: Conditionals, turn: Turn, sweeps: int, 
     """Update the pool in place."""
     years, sites = data.bounds.shape
     weights, ranks = turn.work[_WEIGHT].ravel(), turn.standard[_RANK].ravel()
+    uniforms = turn.uniforms.ravel()
     for visit in range(sweeps * sites):
         site, gibbs = visit % sites, visit < sites
         groups = (pool.tally[_USED] + WIDTH - 1) // WIDTH
         _weigh(pool, groups, site, model, data, turn)
         if gibbs:
-            for slot in range(groups * WIDTH):
-                ranks[slot] = rng.random()
+            fill_uniforms(ranks, groups * WIDTH, turn.stream)
         else:
-            _mirror_ranks(groups, as_lanes(turn.standard))
-        for year in range(years):
-            turn.uniforms[0, year], turn.uniforms[1, year] = rng.random(), rng.random()
-        trying = _offer_site(pool, site, data.lone_weights[site], weights, turn, gibbs)
+            _mirror_ranks(groups, turn.standard)
+        fill_uniforms(uniforms, len(uniforms), turn.stream)
+        staying = 1.0 if gibbs else 0.0  # Gibbs counts the present state among the options
+        contested, trying = _screen(pool, site, data.lone_weights[site], weights, turn, staying)
+        _offer_site(pool, turn.contested[:contested], weights, turn, staying)
         _try_newcomers(pool, site, model, data.bounds, turn, trying, rng)
         _hand_over(pool, site, turn.winners, ranks)
         _set_values(pool, groups, site, model, turn)

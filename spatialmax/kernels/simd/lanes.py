@@ -1,9 +1,8 @@
 """Explicit SIMD for numba: a value that holds one number in each of several lanes.
 
-Lanes take ``+ - * /``, ``abs`` and comparisons, mixed freely with scalars. A register's worth is
-8 doubles, or 16 integers for `larger_sum`; LLVM splits that where registers are narrower.
-Eight singles take half a register, and half the time on most processors. Mixed with doubles they
-become doubles. `as_lanes` views an array whose last axis has that length as an array of lanes.
+Lanes take ``+ - * /``, ``abs`` and comparisons, mixed freely with scalars. `as_lanes` views an
+array as lanes of 8 doubles or 8 singles; mixed with doubles, singles become doubles. `as_registers`
+views it as 8 doubles or 16 singles, which fill a register. LLVM splits them for narrower registers.
 """
 
 import ctypes
@@ -24,7 +23,8 @@ from numba.np.arrayobj import make_array, populate_array
 from spatialmax.kernels.compilation import step
 
 WIDTH = 8
-INTEGER_WIDTH = 16
+REGISTER_SINGLES = 16
+_REGISTER_BYTES = 64
 
 intrinsic: Any = extending.intrinsic  # untyped, since callers leave out the first argument
 
@@ -47,9 +47,9 @@ class _LanesModel(models.PrimitiveModel):
 
 
 _DOUBLES = LanesType(types.float64, WIDTH)
-_INTEGERS = LanesType(types.int32, INTEGER_WIDTH)
 _SINGLES = LanesType(types.float32, WIDTH)
-_FORMATS = {_DOUBLES: (64, 52, 1023), _SINGLES: (32, 23, 127)}
+_WIDE_SINGLES = LanesType(types.float32, REGISTER_SINGLES)
+_FORMATS = {types.float64: (64, 52, 1023), types.float32: (32, 23, 127)}
 """The bits in all, those of the mantissa, and the exponent's bias."""
 
 
@@ -123,35 +123,59 @@ _define_unary(operator.neg, lambda builder, a: builder.fneg(a))
 _define_unary(abs, lambda builder, a: _call_llvm(builder, "fabs", a))
 
 
-@intrinsic
-def as_lanes(typing: Any, array: Any) -> Any:
-    """View a C-contiguous array as lanes; its last axis must be one register long."""
+def _view(array: Any, lanes: LanesType, ndim: int) -> Any:
+    """The signature and code of a view as such lanes, which keeps or drops the last axis."""
     if array.layout != "C":
         return None
-    lanes = {types.float64: _DOUBLES, types.float32: _SINGLES, types.int32: _INTEGERS}[array.dtype]
-    viewed = types.Array(lanes, array.ndim - 1, "C", aligned=False)
+    viewed = types.Array(lanes, ndim, "C", aligned=False)
 
     def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
         source = make_array(array)(context, builder, values[0])
         view = make_array(viewed)(context, builder)
-        populate_array(
-            view,
-            data=builder.bitcast(source.data, view.data.type),
-            shape=cgutils.unpack_tuple(builder, source.shape)[:-1],
-            strides=cgutils.unpack_tuple(builder, source.strides)[:-1],
-            itemsize=context.get_constant(types.intp, lanes.width * lanes.element.bitwidth // 8),
-            meminfo=source.meminfo,
-        )
+        shape = cgutils.unpack_tuple(builder, source.shape)
+        strides = cgutils.unpack_tuple(builder, source.strides)
+        size = lanes.width * lanes.element.bitwidth // 8
+        old_size = context.get_abi_sizeof(context.get_data_type(array.dtype))
+        shape[-1] = builder.udiv(shape[-1], shape[-1].type(size // old_size))
+        strides[-1] = itemsize = context.get_constant(types.intp, size)
+        data = builder.bitcast(source.data, view.data.type)
+        populate_array(view, data, shape[:ndim], strides[:ndim], itemsize, source.meminfo)
         return impl_ret_borrowed(context, builder, viewed, view._getvalue())
 
     return viewed(array), lower
 
 
 @intrinsic
+def as_lanes(typing: Any, array: Any) -> Any:
+    """View a C-contiguous array as lanes; its last axis must be `WIDTH` long."""
+    return _view(array, _DOUBLES if array.dtype == types.float64 else _SINGLES, array.ndim - 1)
+
+
+@intrinsic
+def as_registers(typing: Any, array: Any) -> Any:
+    """View the rows of a C-contiguous array of numbers or lanes as whole registers."""
+    doubles = array.dtype in (types.float64, _DOUBLES)
+    return _view(array, _DOUBLES if doubles else _WIDE_SINGLES, array.ndim)
+
+
+@intrinsic
+def folded(typing: Any, register: Any) -> Any:
+    """A register as `WIDTH` lanes: of singles, the sum of its halves."""
+    if register == _DOUBLES:
+        return register(register), lambda _, __, ___, values: values[0]
+
+    def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        numbers = ir.VectorType(ir.IntType(32), WIDTH)
+        halves = (numbers(list(range(first, first + WIDTH))) for first in (0, WIDTH))
+        return builder.fadd(*(builder.shuffle_vector(*values * 2, half) for half in halves))
+
+    return _SINGLES(register), lower
+
+
+@intrinsic
 def repeat(typing: Any, value: Any) -> Any:
-    """The scalar in every lane: integers for an int32, else doubles."""
-    lanes = _INTEGERS if value == types.int32 else _DOUBLES
-    return lanes(value), lambda context, builder, _, v: _widen(context, builder, v[0], value, lanes)
+    """The scalar in every lane of doubles."""
+    return _DOUBLES(value), lambda context, b, _, v: _widen(context, b, v[0], value, _DOUBLES)
 
 
 @intrinsic
@@ -170,7 +194,7 @@ def rounded_like(typing: Any, value: Any, lanes: Any) -> Any:
 
 @intrinsic
 def where(typing: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
-    lanes = _lanes_among(chosen, otherwise) or _DOUBLES
+    lanes = _lanes_among(chosen, otherwise) or (_DOUBLES if mask.width == WIDTH else _WIDE_SINGLES)
 
     def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
         first = _widen(context, builder, values[1], chosen, lanes)
@@ -178,17 +202,6 @@ def where(typing: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
         return builder.select(values[0], first, second)
 
     return lanes(mask, chosen, otherwise), lower
-
-
-@intrinsic
-def larger_sum(typing: Any, best: Any, first: Any, second: Any) -> Any:
-    """max(best, first + second) on lanes of integers."""
-
-    def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        added = builder.add(values[1], values[2])
-        return builder.select(builder.icmp_signed(">", added, values[0]), added, values[0])
-
-    return _INTEGERS(_INTEGERS, _INTEGERS, _INTEGERS), lower
 
 
 @intrinsic
@@ -221,13 +234,13 @@ def nearest_integer(typing: Any, x: Any) -> Any:
 @intrinsic
 def power_of_two(typing: Any, exponent: Any) -> Any:
     """2ⁿ for whole n whose power is a normal number."""
-    size, mantissa, bias = _FORMATS[exponent]
-    integers = ir.VectorType(ir.IntType(size), WIDTH)
+    size, mantissa, bias = _FORMATS[exponent.element]
+    integers = ir.VectorType(ir.IntType(size), exponent.width)
 
     def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
         # Adding 2^mantissa leaves the biased exponent in the lowest bits.
-        shifted = builder.fadd(values[0], values[0].type([2.0**mantissa + bias] * WIDTH))
-        bits = builder.shl(builder.bitcast(shifted, integers), integers([mantissa] * WIDTH))
+        shifted = builder.fadd(values[0], values[0].type(2.0**mantissa + bias))
+        bits = builder.shl(builder.bitcast(shifted, integers), integers(mantissa))
         return builder.bitcast(bits, values[0].type)
 
     return exponent(exponent), lower
@@ -236,14 +249,14 @@ def power_of_two(typing: Any, exponent: Any) -> Any:
 @intrinsic
 def binary_exponent(typing: Any, x: Any) -> Any:
     """⌊log₂ x⌋ for positive normal numbers."""
-    size, mantissa, bias = _FORMATS[x]
-    integers = ir.VectorType(ir.IntType(size), WIDTH)
+    size, mantissa, bias = _FORMATS[x.element]
+    integers = ir.VectorType(ir.IntType(size), x.width)
 
     def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        biased = builder.lshr(builder.bitcast(values[0], integers), integers([mantissa] * WIDTH))
-        shifted = builder.or_(biased, integers([(bias + mantissa) << mantissa] * WIDTH))
+        biased = builder.lshr(builder.bitcast(values[0], integers), integers(mantissa))
+        shifted = builder.or_(biased, integers((bias + mantissa) << mantissa))
         reals = values[0].type
-        return builder.fsub(builder.bitcast(shifted, reals), reals([2.0**mantissa + bias] * WIDTH))
+        return builder.fsub(builder.bitcast(shifted, reals), reals(2.0**mantissa + bias))
 
     return x(x), lower
 
@@ -326,7 +339,7 @@ def maximum(x: Any, limit: Any) -> Any:
 
 @step
 def total(x: Any) -> Any:
-    """The sum over the lanes of doubles."""
+    """The sum over `WIDTH` lanes, as a double."""
     result = 0.0
     for index in range(WIDTH):
         result += lane(x, index)
@@ -341,7 +354,6 @@ def aligned_zeros(*shape: int, dtype: Any = np.float64) -> Any:
 
 
 def aligned_empty(*shape: int, dtype: Any = np.float64) -> Any:
-    padded = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + 64, np.uint8)
-    return np.ndarray(
-        shape, dtype, padded, -ctypes.addressof(ctypes.c_char.from_buffer(padded.data)) % 64
-    )
+    padded = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + _REGISTER_BYTES, np.uint8)
+    address = ctypes.addressof(ctypes.c_char.from_buffer(padded.data))
+    return np.ndarray(shape, dtype, padded, -address % _REGISTER_BYTES)

@@ -11,39 +11,42 @@ from spatialmax.kernels.latent import sweeps
 from spatialmax.kernels.latent.noncentred import Scratch
 from spatialmax.kernels.simd.lanes import WIDTH
 from tests.kernels.forms import KINDS, random_data, random_form
-from tests.kernels.twins import below, by_node, given_site, hazard
+from tests.kernels.twins import below, by_node, given_site, hazard, stream_normals, stream_uniforms
 
 SITES = WIDTH + 3
 
 
 def twin_offer(slots, present, alone, weights, lone, uniforms, gibbs):
     """The next owner among the year's functions, and whether a new one is tried first."""
+    pick, accept, life, _ = uniforms
     rivals = np.where(np.equal(slots, present), 0.0, weights[slots])
     others, own = rivals.sum(), weights[present]
-    tries = not alone and uniforms[1] * (others + own + gibbs * lone) < lone
+    tries = not alone and life * (others + own + gibbs * lone) < lone
     if not others:
         return present, tries
-    chosen = np.searchsorted(rivals.cumsum(), uniforms[0] * others, side="right")
-    uniform = (uniforms[0] * others - rivals[:chosen].sum()) / rivals[chosen]
+    chosen = np.searchsorted(rivals.cumsum(), pick * others, side="right")
     if alone:
-        changes = uniforms[1] * (lone + gibbs * others) < others
+        changes = life * (lone + gibbs * others) < others
     else:
-        changes = uniform * (others - (not gibbs) * rivals[chosen] + own) < others
+        changes = accept * (others - (not gibbs) * rivals[chosen] + own) < others
     return slots[chosen] if changes else present, tries
 
 
-def twin_newcomer(matrix, df, site, others, bound, draft, rng):
-    """A fresh function through the site, and its radius; None if it breaks a bound."""
-    if draft.used[0] + draft.values.size > len(draft.normals):
-        draft.normals[: draft.used[0]], draft.used[0] = rng.standard_normal(draft.used[0]), 0
-    radius = bound[site] / np.sqrt(2 * rng.standard_gamma((df + 1) / 2)) if df else 1.0
+def twin_newcomers(matrix, df, site, others, bounds, years, stream, rng):
+    """Fresh functions through the site, and their radii, in the years where they break no bound."""
     offset, slope, covariance = given_site(matrix, df, site, others)
-    deviation = np.linalg.cholesky(covariance) @ draft.normals[draft.used[0] :][: len(others)]
-    function = bound.copy()
-    function[others] = offset + slope * bound[site] + radius * deviation
-    broken = np.flatnonzero(function[others] > bound[others])
-    draft.used[0] += broken[0] + 1 if len(broken) else draft.values.size
-    return None if len(broken) else (function, radius)
+    factor, functions, radii = np.linalg.cholesky(covariance), bounds.copy(), np.ones(len(bounds))
+    if df:
+        gammas = rng.standard_gamma((df + 1) / 2, len(years))
+        radii[years] = bounds[years, site] / np.sqrt(2 * gammas)
+    normals = np.zeros((len(bounds), 2 * WIDTH))
+    for first in 0, WIDTH:
+        batch = slice(first, first + WIDTH)
+        normals[years, batch] = stream_normals(stream, WIDTH * len(years)).reshape(-1, WIDTH)
+        deviations = radii[:, None] * normals[:, : len(others)] @ factor.T
+        functions[:, others] = offset + slope * bounds[:, [site]] + deviations
+        years = [year for year in years if not (functions > bounds)[year, others[batch]].any()]
+    return {year: (functions[year], radii[year]) for year in years}
 
 
 def twin(matrix, pool, data, model, turn, count, rng):
@@ -59,26 +62,21 @@ def twin(matrix, pool, data, model, turn, count, rng):
         ranks, weights = -np.expm1(np.minimum(log_ranks, -1e-16)), hazard(t) / sd
         if gibbs:
             in_lanes = -(-used // WIDTH) * WIDTH
-            ranks[:in_lanes] = rng.random(in_lanes)
-        uniforms, winners = rng.random((len(members), 2)), {}
+            ranks[:in_lanes] = stream_uniforms(turn.stream, in_lanes)
+        uniforms = stream_uniforms(turn.stream, 4 * len(members)).reshape(-1, 4)
+        winners, trying = {}, []
         for year in np.flatnonzero(owners >= 0):
             present, lone = owners[year], data.lone_weights[site, year]
-            winners[year], tries = twin_offer(
-                members[year],
-                present,
-                pool.owned[present] == 1,
-                weights,
-                lone,
-                uniforms[year],
-                gibbs,
-            )
-            others = model.newcomers.neighbours[site].ravel()[: SITES - 1]
-            law = matrix, model.newcomers.df, site, others
-            if tries and (new := twin_newcomer(*law, data.bounds[year], turn.draft, rng)):
-                slot, used = (free.pop(), used) if free else (used, used + 1)
-                values[slot], pool.radius[slot] = new
-                pool.year[slot], ranks[slot], winners[year] = year, rng.random(), slot
-                members[year].append(slot)
+            state = members[year], present, pool.owned[present] == 1
+            winners[year], tries = twin_offer(*state, weights, lone, uniforms[year], gibbs)
+            trying += [year] * int(tries)
+        others = model.newcomers.neighbours[site].ravel()[: SITES - 1]
+        law = matrix, model.newcomers.df, site, others
+        for year, new in twin_newcomers(*law, data.bounds, trying, turn.stream, rng).items():
+            slot, used = (free.pop(), used) if free else (used, used + 1)
+            values[slot], pool.radius[slot] = new
+            pool.year[slot], ranks[slot], winners[year] = year, uniforms[year, 3], slot
+            members[year].append(slot)
         for year, winner in winners.items():
             present, owners[year] = owners[year], winner
             ranks[present] = 1 - ranks[winner]
