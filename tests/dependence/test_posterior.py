@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from arviz_stats.base import array_stats
 from scipy import special, stats
 
 import spatialmax as sm
@@ -23,8 +24,9 @@ def assert_moments_agree(draws, points, weights):
         centre = weights @ exact
         for power in 1, 2:
             found, expected = (sampled - centre) ** power, (exact - centre) ** power
-            size = bulk_ess(found[None])
-            assert size > 50
+            assert bulk_ess(found[None]) > 50
+            # The size from ranks is too large for a mean, which a long stay in a tail dominates.
+            size = array_stats.ess(found[None], method="mean")
             spread = np.sqrt(weights @ (expected - weights @ expected) ** 2)
             assert abs(found.mean() - weights @ expected) < 4 * spread / np.sqrt(size)
 
