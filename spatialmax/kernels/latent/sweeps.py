@@ -294,6 +294,7 @@ def _try_newcomers(
         )
         group = slot // WIDTH
         turn.standard[_RANK, group, slot % WIDTH] = turn.uniforms[year, _NEW_RANK]
+        pool.values[group, site, slot % WIDTH] = bounds[year, site]
         function = as_lanes(pool.values)[group]
         _pull_from_afar(function, model.afar[site // _RUN], as_lanes(turn.work), group)
 

@@ -107,3 +107,17 @@ def test_a_gibbs_sweep_and_two_mirrored_ones_match_the_twin(df, monkeypatch):
     assert not np.array_equal(found.year, start.year)
     for actual, expected in zip(found, swept(), strict=True):
         np.testing.assert_allclose(actual, expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("sites", [2 * WIDTH, 2 * WIDTH + 1, 3 * WIDTH + 1])
+def test_a_sweep_reads_nothing_that_was_left_in_memory(sites, monkeypatch):
+    form, x = random_form(None, sites), random_data(12, sites, missing=0.1)
+    start = extremal.draw_extremal_functions(form, x, np.random.default_rng(1), sweeps=0)
+
+    def swept(left):
+        for module in extremal, sweeps:
+            monkeypatch.setattr(module, "aligned_empty", lambda *shape: np.full(shape, left))
+        return extremal.sweep(start, form, x, 3, np.random.default_rng(2), Scratch.allocate(sites))
+
+    for found, expected in zip(swept(np.nan), swept(0.0), strict=True):
+        np.testing.assert_array_equal(found, expected)
