@@ -95,6 +95,8 @@ TUNING = {
     "depth_steps": "depth_steps",
     "tilt_bend": "tilt_bend",
     "tilt_matrix": "tilt_matrix",
+    "tilt_reach": "tilt_reach",
+    "slow": "slow",
     "tilt_log_gap_gradient": "tilt_log_gap_gradient",
 }
 RETIRED = frozenset({("TUNING", "force_noise")})

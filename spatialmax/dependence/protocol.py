@@ -45,12 +45,17 @@ class Tilt(NamedTuple):
     """Empty in older runs, where the position's gradient stands for the matrix too."""
     bend: Floats
     """Second derivatives in the position; empty for none."""
+    reach: float = 0.0
+    """Where the position's term levels off, as a parabola must not go on; zero for nowhere."""
 
     def at(self, position: Floats, x: Floats, matrix: Floats) -> tuple[Floats, Floats, Floats]:
         """The term for each year, and the gradients of their sum for the position and matrix."""
         away, by_matrix = position - self.position, np.zeros(())
         gradient = self.gradient + self.bend @ away if self.bend.size else self.gradient
         term = float((self.gradient + gradient) @ away) / 2
+        if self.reach:
+            kept = 1 / math.sqrt(math.hypot(1, (term / self.reach) ** 2))
+            term, gradient = term * kept, gradient * kept**5
         if self.log_gap_gradient.size:
             apart = gaps(matrix)
             term += float(np.vdot(self.log_gap_gradient, np.log(apart / gaps(self.matrix))))

@@ -8,13 +8,16 @@ from numba import uint64
 from spatialmax.kernels.compilation import kernel, reduction, step
 from spatialmax.kernels.simd.lanes import (
     REGISTER_SINGLES,
+    as_lanes,
     as_registers,
     folded,
     maximum,
+    minimum,
     rounded_like,
     total,
     where,
 )
+from spatialmax.kernels.simd.special import log, tail_quantile
 
 TILE = 4 * REGISTER_SINGLES
 """The number of atoms is a multiple of this."""
@@ -50,6 +53,15 @@ def _add_up(totals: Any, sums: Any) -> None:
     for row in range(totals.shape[0]):
         for column in range(totals.shape[1]):
             totals[row, column] = total(folded(sums[row, column]))
+
+
+@kernel
+def to_normal_scores(uniforms: Any) -> None:
+    """Φ⁻¹ in place, over (anything, lane)."""
+    chances = as_lanes(uniforms)
+    for place in range(len(chances)):
+        depth = -2.0 * log(minimum(chances[place], 1.0 - chances[place]))
+        chances[place] = tail_quantile(where(chances[place] < 0.5, depth, -depth))
 
 
 @kernel

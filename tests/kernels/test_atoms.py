@@ -1,4 +1,5 @@
 import numpy as np
+from scipy import special
 
 from spatialmax.kernels import atoms as kernels
 
@@ -23,6 +24,13 @@ def test_colouring_and_its_adjoint_match_their_numpy_twins():
     np.testing.assert_allclose(kernels.colour(factor, normals), factor @ normals, atol=1e-5)
     expected = np.tril(gradient @ normals.T)
     np.testing.assert_allclose(kernels.colour_adjoint(gradient, normals), expected, atol=1e-4)
+
+
+def test_normal_scores_match_their_twin():
+    chances = np.append(np.random.default_rng(3).random(61), [2.0**-31, 0.5, 1 - 2.0**-31])
+    scores = chances.copy()
+    kernels.to_normal_scores(scores.reshape(8, 8))
+    np.testing.assert_allclose(scores, special.ndtri(chances), atol=1e-9)
 
 
 def test_normalise_matches_its_numpy_twin():

@@ -18,6 +18,7 @@ from scipy.stats import qmc
 from spatialmax.arrays import Floats, Integers
 from spatialmax.dependence.forms.base import Exponent, GaussianForm
 from spatialmax.kernels import atoms as kernels
+from spatialmax.kernels.simd.lanes import WIDTH
 
 _CHI_DEGREE = 15
 _CHI_REACH = 6.5  # normal scores beyond this do not occur among 2³⁰ Sobol levels
@@ -43,13 +44,15 @@ class _Points:
 
 @lru_cache(maxsize=2)
 def _points(sites: int, count: int, seed: int) -> _Points:
-    uniforms = qmc.Sobol(sites + 2, rng=np.random.default_rng(seed)).random(count) + 2.0**-31
-    uniforms = uniforms[np.argsort(uniforms[:, 0])]
-    starts = np.searchsorted(uniforms[:, 0], np.arange(sites + 1) / sites)
-    scores = special.ndtri(uniforms[:, 1:])
+    uniforms = qmc.Sobol(sites + 2, rng=np.random.default_rng(seed)).random(count)
+    uniforms += 2.0**-31
+    scores = uniforms[np.argsort(uniforms[:, 0])]
+    starts = np.searchsorted(scores[:, 0], np.arange(sites + 1) / sites)
+    kernels.to_normal_scores(scores.reshape(-1, WIDTH))
     # The best-spread coordinates go to the first sites, which carry the large scales.
-    normals = np.delete(scores, min(3, sites), axis=1).T
-    return _Points(starts, normals.astype(np.float32, "C"), scores[:, min(3, sites)].copy())
+    chi = 1 + min(3, sites)
+    normals = np.delete(scores.astype(np.float32), [0, chi], axis=1).T
+    return _Points(starts, np.ascontiguousarray(normals), scores[:, chi].copy())
 
 
 class Atoms(NamedTuple):

@@ -25,7 +25,7 @@ from spatialmax.kernels.simd.lanes import WIDTH
 
 _NO_NOISE = np.empty((0, 0, 0, WIDTH))
 _STARTING_SWEEPS = 20
-_FEWEST_SWEEPS = 8  # in a small network, these cost less than the rest of an iteration
+_FEWEST_SWEEPS = 6  # in a small network, these cost less than the rest of an iteration
 _TRIALS = 1  # of fresh uniforms for each function; more cost time and gain nothing
 
 

@@ -6,6 +6,7 @@ logs of the parameters that ridge is curved, and the sampler crawls along it.
 
 import math
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import special
@@ -22,6 +23,8 @@ _LEAST_SMOOTHNESS_TIMES_SITES = 2.0
 _NUGGET_UNIT = 0.1
 _TAIL_GROWTH = 4.0  # where the data leave the smoothness open, a linear y has a long tail
 _ALONG_LEVEL = np.array([1.0, 0.0, 0.0])
+# Not an attribute, which would travel to the workers with every task.
+_LAST_DRAWS: WeakKeyDictionary[Free, dict[Any, tuple[float, ...]]] = WeakKeyDictionary()
 
 COORDINATES = 2
 """The version of these coordinates. A stored run goes on in the version in which it began."""
@@ -72,6 +75,14 @@ class _Bent(Free):
 
     def values(self, position: Floats) -> dict[str, Any]:
         return dict(self._at(position).values)
+
+    def draws(self, positions: Floats) -> dict[str, Floats]:
+        """A run asks again each time that it has grown, so the last answers are kept."""
+        known, keys = _LAST_DRAWS.get(self, {}), list(map(tuple, positions.tolist()))
+        known = _LAST_DRAWS[self] = {
+            key: known.get(key) or tuple(self._find(list(key)).values.values()) for key in keys
+        }
+        return dict(zip(self._index, np.array([known[key] for key in keys]).T.copy(), strict=True))
 
     def position(self, values: Values) -> Floats:
         return np.array([scalar.position(values) for scalar in self._scalars])

@@ -85,7 +85,7 @@ class Chain:
         effects = _effect_priors(target, stored.hypers)
         state = State(stored.position, stored.free, effects, stored.offsets)
         self.point = target.assemble(state, target.transform(state), stored.evaluation)
-        self._whiten = hamiltonian.whitening(self.mass(), state)
+        self._whiten = self._axes(self.mass())
         self._shares, self._friction = self.pace.by_axis(target.model.size, len(stored.position))
         self._settling_friction = SETTLING.by_axis(target.model.size, len(stored.position))[1]
         self._jump_chance = ridge_moves.jump_chance(target.model, tuning.curvature)
@@ -96,6 +96,10 @@ class Chain:
 
     def mass(self) -> Floats:
         return hamiltonian.mass_matrix(self.target, self.tuning.curvature, self.point.state)
+
+    def _axes(self, mass: Floats) -> Floats:
+        whiten = hamiltonian.whitening(mass, self.point.state)
+        return hamiltonian.turned_to(self.tuning.slow, whiten, mass, self.target.model.size)
 
     def retarget(self, target: Target) -> None:
         """Go on under another density, from the same parameters and latent uniforms."""
@@ -137,7 +141,7 @@ class Chain:
         mass = self.mass()
         for spike in target.surfaces.spikes:
             self.point = jump(target, self.point, target.model.size + spike.index, mass, rng)
-        self._whiten = hamiltonian.whitening(mass, self.point.state)
+        self._whiten = self._axes(mass)
 
     def hypers(self) -> Floats:
         return np.array([prior.hyper for prior in self.point.state.effects]).reshape(-1, 3)

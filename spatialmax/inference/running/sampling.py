@@ -161,7 +161,28 @@ class Sampler:
             if self.store:
                 self.store.save(snapshot)
         with status(f"{self.settings.method} fit", "gathering the draws", progress):
-            return self._finish(snapshot, began)
+            finished = self._finish(snapshot, began)
+            drew = start is None or start.draws < snapshot.draws
+            again = self._with_finer_exponent(snapshot, finished) if drew else None
+        if again is None:
+            return finished
+        return self.run(again._replace(seconds=time.monotonic() - began), progress)
+
+    def _with_finer_exponent(self, snapshot: Snapshot, finished: Run) -> Snapshot | None:
+        """A new start for a default joint fit that went where V is rougher than warm-up saw."""
+        settings, positions = self.settings, snapshot.stacked("position")
+        if settings.method != "joint" or settings.draws is not None or settings.atoms is not None:
+            return None
+        error = finished.info["exponent_error"]
+        tuning = exponent_error.mended(self.job, snapshot.tuning, positions, error, self.workers)
+        if tuning is None:
+            return None
+        return snapshot._replace(
+            tuning=tuning,
+            windows_done=len(self.windows) - 1,
+            records=[{} for _ in snapshot.chains],
+            goal=_first_goal(settings),
+        )
 
     def _first_snapshot(self) -> Snapshot:
         """Made in this process, which thereby compiles the kernels once for all workers."""
@@ -170,7 +191,7 @@ class Sampler:
         tuning = warmup.first_tuning(job, job.surfaces.transform(margins).x, settings.atoms)
         chains = [chain.start_chain(job, tuning, margins, seed) for seed in self.chain_seeds]
         self.workers.rehearse(partial(chain.start_chain, job, tuning, margins, self.chain_seeds[0]))
-        goal = max(100, _FIRST_DRAWS[settings.method] // settings.chains)
+        goal = _first_goal(settings)
         records: list[Record] = [{} for _ in chains]
         return Snapshot(settings, tuning, chains, 0, records, goal, 0.0, 0.0, COORDINATES)
 
@@ -286,6 +307,10 @@ class Sampler:
             snapshots.to_dataset(snapshot),
             info | {"seconds": time.monotonic() - began},
         )
+
+
+def _first_goal(settings: Settings) -> int:
+    return max(100, _FIRST_DRAWS[settings.method] // settings.chains)
 
 
 def _holds_fields(problem: Problem, start: Snapshot | None) -> bool:

@@ -17,10 +17,14 @@ from spatialmax.inference.mcmc.chain import Job
 from spatialmax.inference.tuning.adaptation import Tuning
 from spatialmax.parallel import Workers
 
+EXPONENT_ERROR_LIMIT = 0.1
+"""A fit fails its check above this error."""
+
 _PROBES, _DRAWS_A_BEND = 40, 4
-_AIM = 0.04  # well below the limit of 0.1, since the warm-up sees little of the posterior's tails
+_AIM = 0.04  # well below the limit, since the warm-up sees little of the posterior's tails
 _COSTLY_ATOMS, _COSTLY_AIM = 8192, 0.06  # from here on V takes most of an iteration
 _DECAY = 0.65  # the error falls about as this power of the number of atoms
+_REACH = 2.5  # times the largest value seen, which the levelling off then changes by under 1 %
 _FINER = 8  # so the yardstick's own error adds 3 % to the figure
 _AIM_OF_SLOPE = 0.012  # the error of the tilt itself
 _MOST_ATOMS, _MOST_FINER_ATOMS, _LARGEST_SET = 1 << 16, 1 << 18, 1 << 15
@@ -97,6 +101,7 @@ def _tilted(job: Job, tuning: Tuning, rough: _Probes, fine: _Probes) -> Tuning:
         tilt_matrix=job.model.form(tuning.reference).matrix,
         tilt_log_gap_gradient=fine.log_gap_gradient - rough.log_gap_gradient,
         tilt_bend=np.empty((0, 0)),
+        tilt_reach=0.0,
     )
 
 
@@ -118,7 +123,9 @@ def _bent(job: Job, tilted: Tuning, draws: list[_Draw], rough: _Probes, fine: _P
     moments = ((positions - centre) @ into).T @ ((left - mean) @ out) / (len(draws) - 1)
     bend = into @ (moments + moments.T) @ into.T / 2
     gradient = tilted.tilt_gradient + mean + bend @ (tilted.reference - centre)
-    return tilted._replace(tilt_gradient=gradient, tilt_bend=bend)
+    away = positions - tilted.reference
+    reach = _REACH * float(np.abs(((gradient + away @ bend / 2) * away).sum(axis=1)).max())
+    return tilted._replace(tilt_gradient=gradient, tilt_bend=bend, tilt_reach=reach)
 
 
 def _terms(tilt: Tilt | None, draws: list[_Draw]) -> Floats:
@@ -217,3 +224,15 @@ def calibrate(job: Job, tuning: Tuning, draws: Floats, workers: Workers, *, grow
         if atoms > tuning.atoms:
             tuning = tuning._replace(atoms=atoms)
             own = _own(job, tuning, some)
+
+
+def mended(
+    job: Job, tuning: Tuning, draws: Floats, error: float, workers: Workers
+) -> Tuning | None:
+    """With more atoms, calibrated on draws that showed this error; None if no use or no need."""
+    if not error > EXPONENT_ERROR_LIMIT or tuning.atoms >= _MOST_ATOMS:
+        return None
+    atoms = 2 * tuning.atoms
+    finer = _next_finer_atoms(tuning.finer_atoms, atoms, 0)
+    untilted = tuning._replace(atoms=atoms, finer_atoms=finer, tilt_x_gradient=np.empty(0))
+    return calibrate(job, untilted, draws, workers, grow=True)

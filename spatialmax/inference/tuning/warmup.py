@@ -141,6 +141,10 @@ def pool(job: Job, tuning: Tuning, window: Window, records: list[Record]) -> Tun
         pull=curvature @ centre + floor * centre + late("slope").mean(axis=0),
         spreads=adaptation.hyper_spreads(late("hypers")),
     )
+    if not window.settling:
+        positions = np.concatenate([record["position"] for record in records])
+        slow = adaptation.slow_direction(positions, records[0]["mass"], job.model.size)
+        tuning = tuning._replace(slow=slow)
     if window.last:
         return tuning  # the chains' latent states and V's tilt rest on the reference
     sites_a_block = float(np.mean([record["sites_a_block"] for record in records]))

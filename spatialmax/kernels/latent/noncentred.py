@@ -49,6 +49,7 @@ OWNS_NOTHING = -1.0
 
 # Rows of the scratch vectors, each over the steps.
 _INVERSE, _DRIFT, _BOUND, _CENTRE, _T, _E, _MEAN, _HAZARD, _R, _EXTRA = range(10)
+_SAVED = _EXTRA + 1 - _T  # rows `_T` to `_HAZARD` are kept so much further down during a trial
 _LANE_NUMBERS = np.arange(WIDTH, dtype=np.uint32)
 
 
@@ -80,7 +81,7 @@ class Scratch(NamedTuple):
         factor, panel = (
             aligned_zeros(rows, size + 2, WIDTH, dtype=precision) for rows in (size, PANEL)
         )
-        return cls(factor, panel, aligned_zeros(10, size, WIDTH))
+        return cls(factor, panel, aligned_zeros(_HAZARD + _SAVED + 1, size, WIDTH))
 
 
 @kernel
@@ -139,15 +140,15 @@ def _owned_square(factor: Any, vectors: Any, owned: Any, offset: float) -> Any:
 def _to_uniforms(
     uniforms: Any, factor: Any, vectors: Any, owned: Any, shrink: Any, values: Any, order: Any
 ) -> Any:
-    """Invert the map from uniforms to values, and return Σ log Φ(t_a)."""
+    """Invert the map from uniforms to values, and leave and return what `_forward` would."""
     log_mass = repeat(0.0)
     for a in range(len(order)):
         mean = dot(factor[a], vectors[_E], 0, a)
         t = (vectors[_BOUND, a] * shrink - mean) * vectors[_INVERSE, a]
         value = gather(values, order[a], _LANE_NUMBERS) - vectors[_CENTRE, a]
         e = where(owned > a, t, (value * shrink - mean) * vectors[_INVERSE, a])
-        vectors[_E, a] = e
-        mantissa, shift, _, _ = normal_parts(t)
+        mantissa, shift, _, hazard = normal_parts(t)
+        vectors[_MEAN, a], vectors[_T, a], vectors[_HAZARD, a], vectors[_E, a] = mean, t, hazard, e
         uniforms[a] = truncated_rank(e, mantissa, shift)
         log_mass += where(owned > a, 0.0, log(mantissa) + shift)
     return log_mass
@@ -188,12 +189,11 @@ def _shrink(df: float, gamma: Any, square: Any) -> Any:
 
 
 @stage
-def _renew(
-    groups: Groups, group: int, scratch: Scratch, df: float, square: Any, noise: Any
-) -> None:
+def _renew(groups: Groups, group: int, scratch: Scratch, df: float, square: Any, noise: Any) -> Any:
     """Find the uniforms of the present values, then offer fresh ones, accepted by their weight.
 
-    ``noise[trial]`` holds a uniform for each site, one for acceptance, and then a fresh G.
+    ``noise[trial]`` holds a uniform for each site, one for acceptance, and then a fresh G. It
+    stands in for `_forward` on the uniforms that it ends with.
     """
     factor, vectors = as_lanes(scratch.factor), as_lanes(scratch.vectors)
     uniforms, owned = as_lanes(groups.uniforms)[group], as_lanes(groups.owned)[group]
@@ -205,27 +205,37 @@ def _renew(
     )
     for trial in range(len(noise)):
         fresh, fresh_gamma = noise[trial][:sites], noise[trial, sites + 1]
+        for row in range(_T, _HAZARD + 1):
+            for a in range(sites):
+                vectors[row + _SAVED, a] = vectors[row, a]
         fresh_mass = _forward(fresh, factor, vectors, owned, _shrink(df, fresh_gamma, square))
         accepted = log(noise[trial, sites]) < fresh_mass - log_mass
         log_mass = where(accepted, fresh_mass, log_mass)
         gamma = where(accepted, fresh_gamma, gamma)
         for a in range(sites):
             uniforms[a] = where(accepted, fresh[a], uniforms[a])
+            for row in range(_T, _HAZARD + 1):
+                vectors[row, a] = where(accepted, vectors[row, a], vectors[row + _SAVED, a])
     as_lanes(groups.gamma)[group] = gamma
+    return log_mass
 
 
 @stage
 def _weigh(
-    groups: Groups, group: int, scratch: Scratch, df: float, offset: float, square: Any
+    groups: Groups, group: int, scratch: Scratch, df: float, offset: float, square: Any, noise: Any
 ) -> Any:
     """log w; stores the function's values and radius, and leaves r and ``extra`` in the scratch."""
     factor, vectors = as_lanes(scratch.factor), as_lanes(scratch.vectors)
     uniforms, owned = as_lanes(groups.uniforms)[group], as_lanes(groups.owned)[group]
+    if len(noise):
+        log_weight = _renew(groups, group, scratch, df, square, as_lanes(noise)[group])
     gamma = as_lanes(groups.gamma)[group]
     shrink = _shrink(df, gamma, square)
+    if not len(noise):
+        log_weight = _forward(uniforms, factor, vectors, owned, shrink)
     radius = 1.0 / shrink
     as_lanes(groups.radius)[group] = radius
-    log_weight = _forward(uniforms, factor, vectors, owned, shrink)
+    groups.values[group].fill(0.0)
     for a in range(len(uniforms)):
         t = vectors[_T, a]
         log_density = log(vectors[_INVERSE, a]) - 0.5 * t * t - LOG_ROOT_TWO_PI
@@ -264,10 +274,8 @@ def evaluate(
             break
         _load_bounds(vectors, bounds, df, year, order, owned)
         square = _owned_square(factor, vectors, owned, offset) if df > 0 else repeat(1.0)
-        if len(noise):
-            _renew(groups, group, scratch, df, square, as_lanes(noise)[group])
-        groups.values[group].fill(0.0)
-        log_weight = where(abs(owned) > 0, _weigh(groups, group, scratch, df, offset, square), 0.0)
+        log_weight = _weigh(groups, group, scratch, df, offset, square, noise)
+        log_weight = where(abs(owned) > 0, log_weight, 0.0)
         for index in range(WIDTH):
             yearly[year[index]] += lane(log_weight, index)
 

@@ -10,6 +10,7 @@ import numpy as np
 from spatialmax.errors import InputError
 from spatialmax.inference.diagnostics import ESS_LIMIT, R_HAT_LIMIT, flatten
 from spatialmax.inference.site_choice import can_take_all
+from spatialmax.inference.tuning.exponent_error import EXPONENT_ERROR_LIMIT
 from spatialmax.results.checks import all_sites, dependence_fit
 from spatialmax.results.checks.margins import margin_findings
 from spatialmax.results.checks.outliers import check_outliers
@@ -21,7 +22,6 @@ from spatialmax.results.checks.residuals import (
 from spatialmax.results.findings import Check, Finding, Status
 from spatialmax.results.record import FitRecord
 
-EXPONENT_ERROR_LIMIT = 0.1
 _INNER_MEMORY_CAUTION, _INNER_MEMORY_LIMIT = 0.18, 0.35
 _MOST_ATOMS = 1 << 18
 _DIVERGENT_SHARE_LIMIT = 0.01
