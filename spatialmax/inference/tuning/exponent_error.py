@@ -26,6 +26,7 @@ _COSTLY_ATOMS, _COSTLY_AIM = 8192, 0.06  # from here on V takes most of an itera
 _DECAY = 0.65  # the error falls about as this power of the number of atoms
 _REACH = 2.5  # times the largest value seen, which the levelling off then changes by under 1 %
 _FINER = 8  # so the yardstick's own error adds 3 % to the figure
+_FEWEST_SETS = 4  # in the yardstick, since two can agree by luck
 _AIM_OF_SLOPE = 0.012  # the error of the tilt itself
 _MOST_ATOMS, _MOST_FINER_ATOMS, _LARGEST_SET = 1 << 16, 1 << 18, 1 << 15
 
@@ -128,28 +129,39 @@ def _bent(job: Job, tilted: Tuning, draws: list[_Draw], rough: _Probes, fine: _P
     return tilted._replace(tilt_gradient=gradient, tilt_bend=bend, tilt_reach=reach)
 
 
+def _tilts(
+    job: Job, tuning: Tuning, draws: list[_Draw], rough: _Probes, fine: _Probes
+) -> list[Tuning]:
+    """With no tilt, a linear one and a bent one."""
+    straight = _tilted(job, tuning, rough, fine)
+    return [_untilted(tuning), straight, _bent(job, straight, draws, rough, fine)]
+
+
+def _untilted(tuning: Tuning) -> Tuning:
+    return tuning._replace(tilt_x_gradient=np.empty(0))
+
+
 def _terms(tilt: Tilt | None, draws: list[_Draw]) -> Floats:
     return np.array([tilt.at(p, x, form.matrix)[0].sum() if tilt else 0 for p, form, x in draws])
 
 
 def _finer(job: Job, tuning: Tuning, draws: list[_Draw], stream: int, workers: Workers) -> _Probes:
-    """The yardstick: many atoms shared by all draws, with the linear part of their error removed.
+    """The yardstick: many atoms shared by all draws, with the smooth part of their error removed.
 
     The true mean slope comes from a new set of atoms for each draw, whose errors average out.
     """
-    own, count = _atoms(job, tuning), max(2, tuning.finer_atoms // _LARGEST_SET)
-    sets = [
-        own.redrawn(tuning.finer_atoms // count, own.seed + 100 * stream + number)
-        for number in range(count + len(draws))
-    ]
+    own, count = _atoms(job, tuning), max(_FEWEST_SETS, tuning.finer_atoms // _LARGEST_SET)
+    sizes = [tuning.finer_atoms // count] * count
+    sizes += [min(tuning.finer_atoms // 2, _LARGEST_SET)] * len(draws)
+    sets = [own.redrawn(size, own.seed + 100 * stream + n) for n, size in enumerate(sizes)]
     tasks = [(draws, atoms) for atoms in sets[:count]]
     tasks += [([draw], atoms) for draw, atoms in zip(draws, sets[count:], strict=True)]
     found = list(workers.map(partial(_probe, job.model), tasks))
     shared, apart = found[:count], _mean(found[count:])
     apart = apart._replace(slopes=np.concatenate([each.slopes for each in found[count:]]))
+    tilts = [_tilts(job, tuning, draws, each, apart) for each in shared]
     plain = np.array([each.totals for each in shared])
-    tilts = [_tilted(job, tuning, each, apart).tilt() for each in shared]
-    choices = plain, plain + [_terms(tilt, draws) for tilt in tilts]
+    choices = [plain + [_terms(t.tilt(), draws) for t in kind] for kind in zip(*tilts, strict=True)]
     # Where a slope is mostly noise, as for a df below 1, tilted sets agree less than plain ones.
     totals = min(choices, key=lambda sets: (sets - sets.mean(axis=0)).var(axis=1).sum())
     return apart._replace(totals=totals.mean(axis=0))
@@ -180,9 +192,8 @@ def _grown(atoms: int, error: float, aim: float) -> int:
 def _best_tilt(
     job: Job, tuning: Tuning, draws: list[_Draw], own: _Probes, finer: _Probes
 ) -> tuple[Tuning, float]:
-    """None, a linear one or a bent one; and the error that it leaves."""
-    straight = _tilted(job, tuning, own, finer)
-    choices = tuning, straight, _bent(job, straight, draws, own, finer)
+    """And the error that it leaves."""
+    choices = _tilts(job, tuning, draws, own, finer)
     errors = [_spread(choice, draws, own, finer) for choice in choices]
     return min(zip(choices, errors, strict=True), key=lambda pair: pair[1])
 
@@ -234,5 +245,5 @@ def mended(
         return None
     atoms = 2 * tuning.atoms
     finer = _next_finer_atoms(tuning.finer_atoms, atoms, 0)
-    untilted = tuning._replace(atoms=atoms, finer_atoms=finer, tilt_x_gradient=np.empty(0))
+    untilted = _untilted(tuning)._replace(atoms=atoms, finer_atoms=finer)
     return calibrate(job, untilted, draws, workers, grow=True)
