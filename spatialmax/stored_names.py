@@ -96,7 +96,7 @@ TUNING = {
     "tilt_bend": "tilt_bend",
     "tilt_matrix": "tilt_matrix",
     "tilt_reach": "tilt_reach",
-    "slow": "slow",
+    "covariances": "covariances",
     "tilt_log_gap_gradient": "tilt_log_gap_gradient",
 }
 RETIRED = frozenset({("TUNING", "force_noise")})

@@ -51,8 +51,9 @@ def _points(sites: int, count: int, seed: int) -> _Points:
     kernels.to_normal_scores(scores.reshape(-1, WIDTH))
     # The best-spread coordinates go to the first sites, which carry the large scales.
     chi = 1 + min(3, sites)
-    normals = np.delete(scores.astype(np.float32), [0, chi], axis=1).T
-    return _Points(starts, np.ascontiguousarray(normals), scores[:, chi].copy())
+    normals = np.empty((sites, count), np.float32)
+    normals[: chi - 1], normals[chi - 1 :] = scores[:, 1:chi].T, scores[:, chi + 1 :].T
+    return _Points(starts, normals, scores[:, chi].copy())
 
 
 class Atoms(NamedTuple):

@@ -70,20 +70,21 @@ class CutMargins:
         return np.ascontiguousarray(np.clip(x, *_GUMBEL_RANGE))
 
 
-def choose_inner_steps(pace: Pace, step_size: float, dependence: Floats) -> int:
+def choose_inner_steps(dependence: Floats) -> int:
     """From warm-up draws (chain, draw, parameter) at fixed margins.
 
-    A slow direction's autocorrelation is the share of a lag that is left after so many steps. It
-    is followed half the way down, since it is too noisy further. A fast direction swings, and its
-    swings decay at half the friction.
+    The autocorrelation is the share of a lag that is left after so many steps. It is followed half
+    the way down, and carried on at its latest rate, since it is too noisy further.
     """
-    if not dependence.shape[2]:
+    if not dependence.shape[2] or dependence.shape[1] < 3:
         return _FEWEST_STEPS
-    swings = 2 * _DECAYS_PER_DRAW / (pace.dependence_friction * step_size * pace.steps(step_size))
-    lag, half_way = 1, math.exp(-_DECAYS_PER_DRAW / 2)
-    while lag < dependence.shape[1] - 1 and _autocorrelations(dependence, lag).max() > half_way:
-        lag += 1
-    return max(_FEWEST_STEPS, min(math.ceil(max(swings, 2 * lag)), _MOST_STEPS))
+    decays, least = [0.0], math.exp(-_DECAYS_PER_DRAW)
+    while len(decays) < dependence.shape[1] and decays[-1] < _DECAYS_PER_DRAW / 2:
+        decays.append(-math.log(max(_autocorrelations(dependence, len(decays)).max(), least)))
+    lag = len(decays) - 1
+    rate = (decays[lag] - decays[lag // 2]) / (lag - lag // 2)
+    steps = lag + (_DECAYS_PER_DRAW - decays[lag]) / max(rate, 1 / _MOST_STEPS)
+    return max(_FEWEST_STEPS, min(math.ceil(steps), _MOST_STEPS))
 
 
 def _autocorrelations(dependence: Floats, lag: int) -> Floats:

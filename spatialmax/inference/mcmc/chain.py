@@ -9,9 +9,18 @@ import numpy as np
 from spatialmax.arrays import Booleans, Floats, Integers
 from spatialmax.dependence.protocol import Evaluation, Likelihood
 from spatialmax.inference.mcmc import effect_moves, hamiltonian, ridge_moves
+from spatialmax.inference.mcmc.axes import principal_axes
 from spatialmax.inference.mcmc.depth_moves import DepthMove
 from spatialmax.inference.mcmc.hamiltonian import Motion, Outcome
-from spatialmax.inference.mcmc.pace import SETTLING, SMALL, Pace, cut_pace, is_small, joint_pace
+from spatialmax.inference.mcmc.pace import (
+    SETTLING,
+    SMALL,
+    Pace,
+    cut_pace,
+    is_small,
+    joint_pace,
+    usual_variances,
+)
 from spatialmax.inference.mcmc.rounding_moves import redraw_offsets
 from spatialmax.inference.mcmc.spike_moves import jump
 from spatialmax.inference.mcmc.target import EffectPrior, Point, State, Target
@@ -85,9 +94,8 @@ class Chain:
         effects = _effect_priors(target, stored.hypers)
         state = State(stored.position, stored.free, effects, stored.offsets)
         self.point = target.assemble(state, target.transform(state), stored.evaluation)
-        self._whiten = self._axes(self.mass())
-        self._shares, self._friction = self.pace.by_axis(target.model.size, len(stored.position))
-        self._settling_friction = SETTLING.by_axis(target.model.size, len(stored.position))[1]
+        self._set_axes(self.mass())
+        self._shares = self.pace.shares(target.model.size, len(stored.position))
         self._jump_chance = ridge_moves.jump_chance(target.model, tuning.curvature)
         self._move_depths = None
         if target.hidden is not None and tuning.depth_steps.size:
@@ -97,9 +105,12 @@ class Chain:
     def mass(self) -> Floats:
         return hamiltonian.mass_matrix(self.target, self.tuning.curvature, self.point.state)
 
-    def _axes(self, mass: Floats) -> Floats:
-        whiten = hamiltonian.whitening(mass, self.point.state)
-        return hamiltonian.turned_to(self.tuning.slow, whiten, mass, self.target.model.size)
+    def _set_axes(self, mass: Floats) -> None:
+        self._whiten = hamiltonian.whitening(mass, self.point.state)
+        self._variances = usual_variances(self.target.model, len(mass))
+        if self.tuning.covariances.size:
+            turned = principal_axes(self._whiten, mass, self.tuning.covariances)
+            self._whiten, self._variances = turned
 
     def retarget(self, target: Target) -> None:
         """Go on under another density, from the same parameters and latent uniforms."""
@@ -110,7 +121,6 @@ class Chain:
     def iterate(self, settling: bool = False) -> Outcome:
         target, rng = self.target, self.rng
         steps = (SETTLING if settling and self.pace is SMALL else self.pace).steps(self.step_size)
-        friction = self._settling_friction if settling else self._friction
         self.iteration += 1
         self.point = target.refreshed(self.point, rng)
         if self._move_depths is not None:
@@ -127,8 +137,9 @@ class Chain:
             return Outcome(1.0, False)
         # Some short steps let the chain out of places that are stiffer than the rest.
         angles = self._shares * self.step_size * (1.2 - 0.8 * rng.random() ** 3)
+        frictions = (SETTLING if settling else self.pace).frictions(self._variances)
         self.point, self.motion, outcome = hamiltonian.transition(
-            target, self.point, self.motion, self._whiten, angles, steps, friction, rng
+            target, self.point, self.motion, self._whiten, angles, steps, frictions, rng
         )
         return outcome
 
@@ -141,7 +152,7 @@ class Chain:
         mass = self.mass()
         for spike in target.surfaces.spikes:
             self.point = jump(target, self.point, target.model.size + spike.index, mass, rng)
-        self._whiten = self._axes(mass)
+        self._set_axes(mass)
 
     def hypers(self) -> Floats:
         return np.array([prior.hyper for prior in self.point.state.effects]).reshape(-1, 3)

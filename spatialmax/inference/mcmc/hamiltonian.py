@@ -72,19 +72,6 @@ def whitening(mass: Floats, state: State) -> Floats:
     return lapack.dtrtri(factor, lower=1)[0][::-1, ::-1] * free
 
 
-def turned_to(slow: Floats, whiten: Floats, mass: Floats, dependence: int) -> Floats:
-    """The axes, turned in one plane so that the first ``dependence`` of them span ``slow``."""
-    if not slow.size:
-        return whiten
-    along = whiten @ (mass @ slow)
-    parts = np.where(np.arange(len(along)) < dependence, [along, 0 * along], [0 * along, along])
-    lengths = np.linalg.norm(parts, axis=1)
-    if not lengths.all():
-        return whiten
-    plane, (cos, sin) = parts / lengths[:, None], lengths / math.hypot(*lengths)
-    return whiten + plane.T @ np.array([[cos - 1, sin], [-sin, cos - 1]]) @ (plane @ whiten)
-
-
 def transition(
     target: Target,
     point: Point,

@@ -7,13 +7,14 @@ import numpy as np
 from spatialmax.arrays import Floats
 
 _MOST_STEPS = 8
+_LEAST_FRICTION = 0.04
 
 
 class Pace(NamedTuple):
     path_length: float
     """Of a trajectory, in sds of the parameters given the latent state."""
-    dependence_friction: float
-    margin_friction: float
+    friction: float
+    """On an axis of variance 1."""
     acceptance: float
     """The rate that warm-up tunes the step size to."""
     margins_yield: float = 0.0
@@ -23,33 +24,36 @@ class Pace(NamedTuple):
         """The leapfrog steps of one iteration."""
         return max(1, min(round(self.path_length / step_size), _MOST_STEPS))
 
-    def by_axis(self, dependence: int, size: int) -> tuple[Floats, Floats]:
-        """Each axis's share of the step size, and its friction."""
-        first = np.arange(size) < dependence
+    def frictions(self, variances: Floats) -> Floats:
+        """Renewing the latent state is itself a friction, and enough from a variance of about 5."""
+        return np.maximum(self.friction / variances**2, _LEAST_FRICTION)
+
+    def shares(self, dependence: int, size: int) -> Floats:
+        """Each axis's share of the step size."""
         share = min(dependence / max(size - dependence, 1), 1) ** self.margins_yield or 1.0
-        friction = np.where(first, self.dependence_friction, self.margin_friction)
-        return np.where(first, 1.0, share), friction
+        return np.where(np.arange(size) < dependence, 1.0, share)
 
 
-# Renewing the latent functions is itself a friction on the dependence, which they make the slow
-# part. So it gets the longest steps, and few rejections, each of which turns the chain back. A
-# step's error has a variance that grows as its fourth power, summed over the axes.
-_LATENT = Pace(0.6, 0.05, 0.3, 0.94, margins_yield=0.25)
-# On a small network a step costs less than the sweeps, and the latent functions hold the dependence
-# loosely, so that it needs a friction of its own.
-SMALL = Pace(1.7, 0.2, 0.4, 0.9)
+# The latent functions make the dependence the slow part. So it gets the longest steps, and few
+# rejections, each of which turns the chain back. A step's error has a variance that grows as its
+# fourth power, summed over the axes.
+_LATENT = Pace(0.6, 0.3, 0.94, margins_yield=0.25)
+SMALL = Pace(1.7, 0.4, 0.9)
+"""On a small network a step costs less than the sweeps."""
 _FEW_SITES, _FEW_ATOMS = 24, 2048
-_EXACT = Pace(1.2, 0.5, 0.5, 0.9)
-SETTLING = _LATENT._replace(dependence_friction=0.6, margin_friction=2.0)
+_EXACT = Pace(1.2, 0.5, 0.9)
+SETTLING = _LATENT._replace(friction=2.0)
 """About the critical damping, at which a chain from afar comes to rest soonest."""
+_USUAL_VARIANCE = 2.0  # of the dependence under latent functions; few networks have less
+
+
+def usual_variances(model: Any, size: int) -> Floats:
+    """On each axis, until warm-up has measured them."""
+    return np.where((np.arange(size) < model.size) & model.has_functions, _USUAL_VARIANCE, 1.0)
 
 
 def joint_pace(model: Any) -> Pace:
-    if not model.has_functions:
-        return _EXACT
-    if model.n_sites <= _FEW_SITES:
-        return _LATENT._replace(dependence_friction=SMALL.dependence_friction)
-    return _LATENT
+    return _LATENT if model.has_functions else _EXACT
 
 
 def is_small(model: Any, atoms: int) -> bool:
@@ -57,5 +61,5 @@ def is_small(model: Any, atoms: int) -> bool:
 
 
 def cut_pace(model: Any) -> Pace:
-    """New margins move the mode. With little friction the chain would swing past it each time."""
-    return joint_pace(model)._replace(dependence_friction=0.55)
+    """New margins move the mode, and the chain must settle there each time."""
+    return joint_pace(model)._replace(friction=SETTLING.friction)

@@ -236,7 +236,7 @@ class Sampler:
             grow = self.settings.atoms is None
             tuning = exponent_error.calibrate(job, tuning, positions, workers, grow=grow)
         if left == 0 and self.settings.method == "cut":
-            steps = cut.choose_inner_steps(job.pace, tuning.step_size, positions)
+            steps = cut.choose_inner_steps(positions)
             tuning = tuning._replace(inner_steps=steps)
             error = exponent_error.measure(job, tuning, positions, workers)
         self.seconds_a_draw = seconds_an_iteration * tuning.inner_steps

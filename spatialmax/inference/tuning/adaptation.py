@@ -45,8 +45,8 @@ class Tuning(NamedTuple):
     tilt_log_gap_gradient: Floats = np.empty((0, 0))
     tilt_bend: Floats = np.empty((0, 0))
     tilt_reach: float = 0.0
-    slow: Floats = np.empty(0)
-    """The `slow_direction`; empty where none is known."""
+    covariances: Floats = np.empty((0, 0))
+    """Of the dependence with the whole position; empty until the chains have settled."""
 
     def guide(self, atom_seed: int) -> Guide:
         """What the likelihood needs of all this."""
@@ -67,19 +67,6 @@ def adapt_step_size(step_size: float, surplus: float, iteration: int) -> float:
     """A Robbins–Monro step on the acceptance rate's surplus over its target."""
     gain = 1 / math.sqrt(2 + iteration / 2)
     return min(step_size * math.exp(gain * surplus), _LARGEST_STEP)
-
-
-def slow_direction(positions: Floats, mass: Floats, dependence: int) -> Floats:
-    """Where the latent state pins the dependence hardest, and how the margins follow it there.
-
-    The draws (draw, position) are widest in that direction, in sds given the latent state.
-    """
-    if not 0 < dependence < len(mass):
-        return np.empty(0)
-    centred = positions - positions.mean(axis=0)
-    pinned = np.linalg.cholesky(np.linalg.inv(mass)[:dependence, :dependence])
-    scores = np.linalg.solve(pinned, centred[:, :dependence].T).T
-    return np.linalg.svd(scores, full_matrices=False)[0][:, 0] @ centred
 
 
 def hyper_spreads(hypers: Floats) -> Floats:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spatialmax.arrays import Floats
+from spatialmax.inference.mcmc.axes import dependence_covariances
 from spatialmax.inference.mcmc.chain import Chain, ChainState, Job, Record, stack
 from spatialmax.inference.mcmc.depth_moves import (
     depth_statistics,
@@ -141,10 +142,10 @@ def pool(job: Job, tuning: Tuning, window: Window, records: list[Record]) -> Tun
         pull=curvature @ centre + floor * centre + late("slope").mean(axis=0),
         spreads=adaptation.hyper_spreads(late("hypers")),
     )
-    if not window.settling:
+    # A cut fit's last window must show how the chain mixes at the pace that it will keep.
+    if not window.settling and not (window.last and job.cut):
         positions = np.concatenate([record["position"] for record in records])
-        slow = adaptation.slow_direction(positions, records[0]["mass"], job.model.size)
-        tuning = tuning._replace(slow=slow)
+        tuning = tuning._replace(covariances=dependence_covariances(positions, job.model.size))
     if window.last:
         return tuning  # the chains' latent states and V's tilt rest on the reference
     sites_a_block = float(np.mean([record["sites_a_block"] for record in records]))

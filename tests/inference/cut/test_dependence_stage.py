@@ -7,7 +7,6 @@ from scipy import signal
 import spatialmax as sm
 from spatialmax.inference.cut import dependence_stage
 from spatialmax.inference.mcmc import chain
-from spatialmax.inference.mcmc.pace import Pace
 from spatialmax.inference.mcmc.target import HeldMargins
 from tests.inference.mcmc.test_moves import warmed_walker
 
@@ -18,7 +17,7 @@ PLACES = np.random.default_rng(0).uniform(0, 200, (8, 2))
 def test_a_run_lasts_three_decays_of_the_slowest_parameter(decay):
     noise = np.random.default_rng(0).standard_normal((4, 20_000, 2))
     noise[..., 1] = signal.lfilter([1], [1, -np.exp(-1 / decay)], noise[..., 1])
-    steps = dependence_stage.choose_inner_steps(Pace(1, 2.0, 2.0, 0.9), 1.0, noise)
+    steps = dependence_stage.choose_inner_steps(noise)
     assert steps == pytest.approx(3 * decay, rel=0.15)
 
 
