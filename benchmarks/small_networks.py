@@ -7,7 +7,6 @@ variogram drawn from the default priors. The seed is the sampler's: the networks
 import subprocess
 import sys
 import time
-from collections.abc import Iterable
 from itertools import cycle
 from pathlib import Path
 from typing import NamedTuple
@@ -74,10 +73,10 @@ def time_flat_network(seed: int) -> Timing:
     return Timing(float(seconds), converged == b"True", int(draws), int(atoms), float(error))
 
 
-def time_prior_networks(seeds: list[int], numbers: Iterable[int] = NETWORKS) -> list[Timing]:
+def time_prior_networks(seeds: list[int]) -> list[Timing]:
     """Each once, with the seeds in turn. They share this process, and so its workers."""
     timings = []
-    for number, seed in zip(numbers, cycle(seeds)):
+    for number, seed in zip(NETWORKS, cycle(seeds)):
         timings.append(timed(prior_network(number), seed))
         print(f"  network {number}: {timings[-1]}", flush=True)
     return timings

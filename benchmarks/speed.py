@@ -180,6 +180,7 @@ def main() -> None:
     for sites in 10, 20:  # fills the cache of kernels, in both precisions
         fit_apart(f"simulated({sites}, 30)", **_SHORT)
     for name in arguments.parts or parts:
+        baseline.cache_clear()  # a machine's speed drifts, so each part has a B of its own
         parts[name]()
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 from tqdm import tqdm
 
+from spatialmax.arrays import Floats
 from spatialmax.dependence.likelihoods.functions import SINGULAR
 from spatialmax.dependence.transforms.straightening import COORDINATES
 from spatialmax.errors import InputError
@@ -31,6 +32,7 @@ from spatialmax.inference.running.snapshot import Snapshot
 from spatialmax.inference.running.status import status
 from spatialmax.inference.settings import Settings
 from spatialmax.inference.tuning import exponent_error, warmup
+from spatialmax.inference.tuning.adaptation import Tuning
 from spatialmax.parallel import Workers, open_workers, single_threaded
 from spatialmax.progress import progress_bar
 
@@ -170,19 +172,22 @@ class Sampler:
 
     def _with_finer_exponent(self, snapshot: Snapshot, finished: Run) -> Snapshot | None:
         """A new start for a default joint fit that went where V is rougher than warm-up saw."""
-        settings, positions = self.settings, snapshot.stacked("position")
-        if settings.method != "joint" or settings.draws is not None or settings.atoms is not None:
+        if self.settings.method != "joint" or self.settings.draws is not None:
             return None
-        error = finished.info["exponent_error"]
-        tuning = exponent_error.mended(self.job, snapshot.tuning, positions, error, self.workers)
-        if tuning is None:
+        error, positions = finished.info["exponent_error"], snapshot.stacked("position")
+        if (tuning := self._mended(snapshot.tuning, positions, error)) is None:
             return None
         return snapshot._replace(
             tuning=tuning,
             windows_done=len(self.windows) - 1,
             records=[{} for _ in snapshot.chains],
-            goal=_first_goal(settings),
+            goal=_first_goal(self.settings),
         )
+
+    def _mended(self, tuning: Tuning, positions: Floats, error: float) -> Tuning | None:
+        if self.settings.atoms is not None:
+            return None
+        return exponent_error.mended(self.job, tuning, positions, error, self.workers)
 
     def _first_snapshot(self) -> Snapshot:
         """Made in this process, which thereby compiles the kernels once for all workers."""
@@ -239,6 +244,8 @@ class Sampler:
             steps = cut.choose_inner_steps(positions)
             tuning = tuning._replace(inner_steps=steps)
             error = exponent_error.measure(job, tuning, positions, workers)
+            if (finer := self._mended(tuning, positions, error)) is not None:
+                return snapshot._replace(tuning=finer, chains=chains)
         self.seconds_a_draw = seconds_an_iteration * tuning.inner_steps
         return snapshot._replace(
             tuning=tuning,

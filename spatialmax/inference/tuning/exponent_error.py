@@ -22,7 +22,7 @@ EXPONENT_ERROR_LIMIT = 0.1
 
 _PROBES, _DRAWS_A_BEND = 40, 4
 _AIM = 0.04  # well below the limit, since the warm-up sees little of the posterior's tails
-_COSTLY_ATOMS, _COSTLY_AIM = 8192, 0.06  # from here on V takes most of an iteration
+_COSTLY_ATOMS, _COSTLY_AIM = 4096, 0.06  # from here on V is a large part of an iteration
 _DECAY = 0.65  # the error falls about as this power of the number of atoms
 _REACH = 2.5  # times the largest value seen, which the levelling off then changes by under 1 %
 _FINER = 8  # so the yardstick's own error adds 3 % to the figure

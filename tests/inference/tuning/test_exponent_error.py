@@ -60,12 +60,16 @@ def test_a_quadratic_error_is_tilted_away_whole(run):
     left, before = (exponent_error._spread(each, some, own, fine) for each in (bent, straight))
     assert left < before / 100
 
+    far = [draw._replace(position=draw.position + 30) for draw in some]
+    near_terms, far_terms = (exponent_error._terms(bent.tilt(), each) for each in (some, far))
+    assert np.abs(far_terms).max() < 3 * np.abs(near_terms).max()
+
 
 def test_the_tilts_gradients_match_finite_differences(run, monkeypatch):
     job, tuning, draws = run
     monkeypatch.setattr(exponent_error, "_AIM", 0.0)
     tilt = exponent_error.calibrate(job, tuning, draws, Workers(), grow=False).tilt()
-    tilt = tilt._replace(bend=np.array([[3.0, -1.0], [-1.0, 5.0]]))
+    tilt = tilt._replace(bend=np.array([[3.0, -1.0], [-1.0, 5.0]]), reach=0.02)
     position, form, x = exponent_error._thinned(job, draws)[0]
     step, matrix_step = 1e-6 * np.array([0.7, -1.2]), 1e-6 * form.matrix**2
     _, gradient, by_matrix = tilt.at(position, x, form.matrix)
@@ -75,3 +79,24 @@ def test_the_tilts_gradients_match_finite_differences(run, monkeypatch):
             for s in (1, -1)
         )
         assert slope == pytest.approx((up - down).sum() / 2, rel=1e-4, abs=0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("method", "draws"), [("joint", None), ("cut", 20)])
+def test_a_fit_whose_draws_show_a_rough_exponent_adds_atoms(method, draws, monkeypatch):
+    data = dataset(with_gev_margins(simulate(sm.BrownResnick(sm.Power(60, 1, 0)), 150)))
+    calibrate, seen = exponent_error.calibrate, []
+
+    def misled_once(job, tuning, draws, workers, *, grow):
+        seen.append(draws.shape[1])
+        if len(seen) > 1:
+            return calibrate(job, tuning, draws, workers, grow=grow)
+        return tuning._replace(atoms=64, finer_atoms=8192)
+
+    monkeypatch.setattr(exponent_error, "calibrate", misled_once)
+    quiet = {"seed": 1, "workers": 1, "progress": False, "check": False}
+    fit = sm.fit(data, *MODEL, method=method, draws=draws, **quiet)
+    assert len(seen) > 1
+    assert fit.info["atoms"] > 64
+    assert fit.check()["exponent_error"].ok
+    assert draws or fit.check()["convergence"].ok
