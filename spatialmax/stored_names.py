@@ -93,9 +93,10 @@ TUNING = {
     "site_precision": "site_precision",
     "depth_slopes": "depth_slopes",
     "depth_steps": "depth_steps",
-    "tilt_bend": "tilt_bend",
     "tilt_matrix": "tilt_matrix",
-    "tilt_reach": "tilt_reach",
+    "tilt_axes": "tilt_axes",
+    "tilt_centres": "tilt_centres",
+    "tilt_weights": "tilt_weights",
     "covariances": "covariances",
     "tilt_log_gap_gradient": "tilt_log_gap_gradient",
 }

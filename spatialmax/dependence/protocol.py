@@ -32,8 +32,8 @@ class Tilt(NamedTuple):
     """A fixed term added to V: a smooth fit to its error over the warm-up's draws.
 
     It is linear in x, and in the logs of the matrix's distances from full dependence. A position
-    has long tails along which the matrix stands still, so it serves for the other parameters, and
-    for the error's bend.
+    has long tails along which the matrix stands still, so it serves only for the other parameters.
+    Bumps add what is not linear, and die away from the draws that they were fitted to.
     """
 
     position: Floats
@@ -43,28 +43,35 @@ class Tilt(NamedTuple):
     matrix: Floats
     log_gap_gradient: Floats
     """Empty in older runs, where the position's gradient stands for the matrix too."""
-    bend: Floats
-    """Second derivatives in the position; empty for none."""
-    reach: float = 0.0
-    """Where the position's term levels off, as a parabola must not go on; zero for nowhere."""
+    axes: Floats
+    """From the changes of the position and of the log gaps to the bumps' space; empty for none."""
+    centres: Floats
+    weights: Floats
 
     def at(self, position: Floats, x: Floats, matrix: Floats) -> tuple[Floats, Floats, Floats]:
         """The term for each year, and the gradients of their sum for the position and matrix."""
-        away, by_matrix = position - self.position, np.zeros(())
-        gradient = self.gradient + self.bend @ away if self.bend.size else self.gradient
-        term = float((self.gradient + gradient) @ away) / 2
-        if self.reach:
-            kept = 1 / math.sqrt(math.hypot(1, (term / self.reach) ** 2))
-            term, gradient = term * kept, gradient * kept**5
+        away, gradient, by_matrix = position - self.position, self.gradient, np.zeros(())
+        term = float(gradient @ away)
         if self.log_gap_gradient.size:
-            apart = gaps(matrix)
-            term += float(np.vdot(self.log_gap_gradient, np.log(apart / gaps(self.matrix))))
-            by_matrix = self.log_gap_gradient / apart
+            apart, by_log_gap = gaps(matrix), self.log_gap_gradient
+            changes = np.log(apart / gaps(self.matrix))
+            term += float(np.vdot(by_log_gap, changes))
+            if self.axes.size:
+                height, slopes = self._bumps(np.concatenate([away, changes.ravel()]))
+                term, gradient = term + height, gradient + slopes[: len(away)]
+                by_log_gap = by_log_gap + slopes[len(away) :].reshape(matrix.shape)
+            by_matrix = by_log_gap / apart
         # Bounded, so that it cannot outweigh a prior's tail far from where it was measured.
         share = math.tanh(term / _TILT_BOUND)
         yearly = np.add.reduce(self.x_gradient * (x - self.x), axis=1, where=~np.isnan(x))
         yearly += _TILT_BOUND * share / len(x)
         return yearly, gradient * (1 - share**2), by_matrix * (1 - share**2)
+
+    def _bumps(self, changes: Floats) -> tuple[float, Floats]:
+        offsets = self.axes @ changes - self.centres
+        envelopes = np.exp(np.vecdot(offsets, offsets) / -2)
+        heights = envelopes * np.vecdot(offsets, self.weights)
+        return float(heights.sum()), (envelopes @ self.weights - heights @ offsets) @ self.axes
 
 
 def gaps(matrix: Floats) -> Floats:

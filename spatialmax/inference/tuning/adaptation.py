@@ -43,8 +43,9 @@ class Tuning(NamedTuple):
     """Each year's step size."""
     tilt_matrix: Floats = np.empty((0, 0))
     tilt_log_gap_gradient: Floats = np.empty((0, 0))
-    tilt_bend: Floats = np.empty((0, 0))
-    tilt_reach: float = 0.0
+    tilt_axes: Floats = np.empty((0, 0))
+    tilt_centres: Floats = np.empty((0, 0))
+    tilt_weights: Floats = np.empty((0, 0))
     covariances: Floats = np.empty((0, 0))
     """Of the dependence with the whole position; empty until the chains have settled."""
 
@@ -59,7 +60,8 @@ class Tuning(NamedTuple):
         return Tilt(
             *(self.reference, self.tilt_gradient),
             *(self.reference_x, self.tilt_x_gradient),
-            *(self.tilt_matrix, self.tilt_log_gap_gradient, self.tilt_bend, self.tilt_reach),
+            *(self.tilt_matrix, self.tilt_log_gap_gradient),
+            *(self.tilt_axes, self.tilt_centres, self.tilt_weights),
         )
 
 

@@ -9,22 +9,23 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from spatialmax.arrays import Floats
 from spatialmax.dependence.forms.base import GaussianForm, Quadrature
 from spatialmax.dependence.protocol import Tilt, gaps
 from spatialmax.inference.mcmc.chain import Job
 from spatialmax.inference.tuning.adaptation import Tuning
+from spatialmax.inference.tuning.bumps import bump_axes, bump_weights
 from spatialmax.parallel import Workers
 
 EXPONENT_ERROR_LIMIT = 0.1
 """A fit fails its check above this error."""
 
-_PROBES, _DRAWS_A_BEND = 40, 4
+_PROBES = 40
 _AIM = 0.04  # well below the limit, since the warm-up sees little of the posterior's tails
 _COSTLY_ATOMS, _COSTLY_AIM = 4096, 0.06  # from here on V is a large part of an iteration
 _DECAY = 0.65  # the error falls about as this power of the number of atoms
-_REACH = 2.5  # times the largest value seen, which the levelling off then changes by under 1 %
 _FINER = 8  # so the yardstick's own error adds 3 % to the figure
 _FEWEST_SETS = 4  # in the yardstick, since two can agree by luck
 _AIM_OF_SLOPE = 0.012  # the error of the tilt itself
@@ -32,14 +33,13 @@ _MOST_ATOMS, _MOST_FINER_ATOMS, _LARGEST_SET = 1 << 16, 1 << 18, 1 << 15
 
 
 class _Probes(NamedTuple):
-    """ΣV at some draws, and its gradients averaged over them."""
+    """ΣV at some draws, and its gradients."""
 
     totals: Floats
     slopes: Floats
-    """At each draw, for the whole position."""
-    gradient: Floats
+    """At each draw: for the position with the matrix held, and then for the log gaps."""
     x_gradient: Floats
-    log_gap_gradient: Floats
+    """The mean over the draws."""
 
 
 class _Draw(NamedTuple):
@@ -76,12 +76,9 @@ def _probe(model: Any, task: tuple[list[_Draw], Quadrature]) -> _Probes:
         gradient = model.pull_back(position, np.zeros_like(form.matrix), by_scalar)
         by_log_gap = found.matrix_gradient * gaps(form.matrix)
         np.fill_diagonal(by_log_gap, 0)
-        slope = model.pull_back(position, found.matrix_gradient, by_scalar)
-        rows.append((found.yearly.sum(), slope, gradient, found.x_gradient, by_log_gap))
-    totals, slopes, *gradients = zip(*rows, strict=True)
-    return _Probes(
-        np.array(totals), np.array(slopes), *(np.mean(each, axis=0) for each in gradients)
-    )
+        rows.append((found.yearly.sum(), np.append(gradient, by_log_gap), found.x_gradient))
+    totals, slopes, x_gradients = map(np.array, zip(*rows, strict=True))
+    return _Probes(totals, slopes, x_gradients.mean(axis=0))
 
 
 def _gumbel(job: Job, margins: Floats) -> Floats:
@@ -91,42 +88,30 @@ def _gumbel(job: Job, margins: Floats) -> Floats:
     return np.clip(job.surfaces.to_gumbel(margins, job.surfaces.observed), -5, 20)
 
 
-def _mean(found: list[_Probes]) -> _Probes:
-    return _Probes(*(np.mean(part, axis=0) for part in zip(*found, strict=True)))
-
-
 def _tilted(job: Job, tuning: Tuning, rough: _Probes, fine: _Probes) -> Tuning:
+    matrix, slope = job.model.form(tuning.reference).matrix, (fine.slopes - rough.slopes).mean(0)
     return tuning._replace(
-        tilt_gradient=fine.gradient - rough.gradient,
+        tilt_gradient=slope[: job.model.size],
         tilt_x_gradient=fine.x_gradient - rough.x_gradient,
-        tilt_matrix=job.model.form(tuning.reference).matrix,
-        tilt_log_gap_gradient=fine.log_gap_gradient - rough.log_gap_gradient,
-        tilt_bend=np.empty((0, 0)),
-        tilt_reach=0.0,
+        tilt_matrix=matrix,
+        tilt_log_gap_gradient=slope[job.model.size :].reshape(matrix.shape),
+        tilt_axes=np.empty((0, 0)),
     )
 
 
-def _bent(job: Job, tilted: Tuning, draws: list[_Draw], rough: _Probes, fine: _Probes) -> Tuning:
-    """With a quadratic term too, fitted to the slopes that the linear ones leave."""
-    positions, left = np.array([draw.position for draw in draws]), fine.slopes - rough.slopes
-    if not 0 < _DRAWS_A_BEND * positions.shape[1] <= len(draws):
+def _bent(tilted: Tuning, draws: list[_Draw], rough: _Probes, fine: _Probes) -> Tuning:
+    """With bumps too, fitted to the slopes that the linear terms leave."""
+    left, size = fine.slopes - rough.slopes, len(tilted.reference)
+    away = np.array([draw.position for draw in draws]) - tilted.reference
+    logs = np.array([np.log(gaps(d.form.matrix) / gaps(tilted.tilt_matrix)).ravel() for d in draws])
+    of_scalars = bump_axes(away * left[:, :size].any(axis=0), size)
+    axes = block_diag(of_scalars, bump_axes(logs, size))
+    if not axes.size:
         return tilted
-    for row, (position, form, _) in zip(left, draws, strict=True):
-        by_matrix = tilted.tilt_log_gap_gradient / gaps(form.matrix)
-        unmoved = dict.fromkeys(form.scalars, 0.0)
-        row -= tilted.tilt_gradient + job.model.pull_back(position, by_matrix, unmoved)
-    centre, mean = positions.mean(axis=0), left.mean(axis=0)
-    spreads, axes = np.linalg.eigh(np.atleast_2d(np.cov(positions.T)))
-    if not spreads[0] > 1e-10:
-        return tilted
-    # In these units the draws are round, so the best symmetric fit is the mean of two triangles.
-    into, out = axes / np.sqrt(spreads), axes * np.sqrt(spreads)
-    moments = ((positions - centre) @ into).T @ ((left - mean) @ out) / (len(draws) - 1)
-    bend = into @ (moments + moments.T) @ into.T / 2
-    gradient = tilted.tilt_gradient + mean + bend @ (tilted.reference - centre)
-    away = positions - tilted.reference
-    reach = _REACH * float(np.abs(((gradient + away @ bend / 2) * away).sum(axis=1)).max())
-    return tilted._replace(tilt_gradient=gradient, tilt_bend=bend, tilt_reach=reach)
+    centres = np.hstack([away, logs]) @ axes.T
+    slopes = (left - left.mean(axis=0)) @ axes.T / (axes**2).sum(axis=1)
+    weights = bump_weights(centres, slopes)
+    return tilted._replace(tilt_axes=axes, tilt_centres=centres, tilt_weights=weights)
 
 
 def _tilts(
@@ -134,7 +119,7 @@ def _tilts(
 ) -> list[Tuning]:
     """With no tilt, a linear one and a bent one."""
     straight = _tilted(job, tuning, rough, fine)
-    return [_untilted(tuning), straight, _bent(job, straight, draws, rough, fine)]
+    return [_untilted(tuning), straight, _bent(straight, draws, rough, fine)]
 
 
 def _untilted(tuning: Tuning) -> Tuning:
@@ -157,8 +142,8 @@ def _finer(job: Job, tuning: Tuning, draws: list[_Draw], stream: int, workers: W
     tasks = [(draws, atoms) for atoms in sets[:count]]
     tasks += [([draw], atoms) for draw, atoms in zip(draws, sets[count:], strict=True)]
     found = list(workers.map(partial(_probe, job.model), tasks))
-    shared, apart = found[:count], _mean(found[count:])
-    apart = apart._replace(slopes=np.concatenate([each.slopes for each in found[count:]]))
+    shared, (levels, slopes, x_gradients) = found[:count], zip(*found[count:], strict=True)
+    apart = _Probes(np.hstack(levels), np.vstack(slopes), np.mean(x_gradients, axis=0))
     tilts = [_tilts(job, tuning, draws, each, apart) for each in shared]
     plain = np.array([each.totals for each in shared])
     choices = [plain + [_terms(t.tilt(), draws) for t in kind] for kind in zip(*tilts, strict=True)]

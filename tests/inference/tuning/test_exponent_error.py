@@ -1,9 +1,12 @@
 """The error of V that a fit reports, against the error found from the exact V."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import spatialmax as sm
+from spatialmax.dependence.protocol import gaps
 from spatialmax.inference.problem import prepare
 from spatialmax.inference.running import snapshot
 from spatialmax.inference.running.sampling import Sampler
@@ -47,29 +50,34 @@ def test_the_tilt_removes_most_of_it(run, monkeypatch):
     assert true_error(job, tilted, draws) < true_error(*run) / 2
 
 
-def test_a_quadratic_error_is_tilted_away_whole(run):
+def test_bumps_take_most_of_a_curved_error_and_die_away_far_off(run):
     job, tuning, draws = run
-    some, bend = exponent_error._thinned(job, draws), np.array([[0.3, -0.1], [-0.1, 0.05]])
+    some, size = exponent_error._thinned(job, draws), job.model.size
     own = exponent_error._own(job, tuning, some)
-    away = np.array([draw.position for draw in some]) - [0.4, -0.2]
-    totals = own.totals + ((away @ bend) * away).sum(axis=1) / 2
-    fine = own._replace(totals=totals, slopes=own.slopes + away @ bend)
-    straight = exponent_error._tilted(job, tuning, own, fine)
-    bent = exponent_error._bent(job, straight, some, own, fine)
-    np.testing.assert_allclose(bent.tilt_bend, bend, atol=1e-9)
+    levels = np.array([np.log(gaps(draw.form.matrix)).mean() for draw in some])
+    scores = (levels - levels.mean()) / levels.std()
+    slopes = own.slopes.copy()
+    slopes[:, size:] -= (np.sin(scores) / levels.std() / some[0].form.matrix.size)[:, None]
+    fine = own._replace(totals=own.totals + np.cos(scores), slopes=slopes)
+    _, straight, bent = exponent_error._tilts(job, tuning, some, own, fine)
     left, before = (exponent_error._spread(each, some, own, fine) for each in (bent, straight))
-    assert left < before / 100
+    assert left < before / 3
 
-    far = [draw._replace(position=draw.position + 30) for draw in some]
-    near_terms, far_terms = (exponent_error._terms(bent.tilt(), each) for each in (some, far))
-    assert np.abs(far_terms).max() < 3 * np.abs(near_terms).max()
+    far = [draw._replace(form=replace(draw.form, matrix=draw.form.matrix * 1e3)) for draw in some]
+    terms = (exponent_error._terms(each.tilt(), far) for each in (bent, straight))
+    np.testing.assert_allclose(*terms, atol=1e-6)
 
 
 def test_the_tilts_gradients_match_finite_differences(run, monkeypatch):
     job, tuning, draws = run
     monkeypatch.setattr(exponent_error, "_AIM", 0.0)
     tilt = exponent_error.calibrate(job, tuning, draws, Workers(), grow=False).tilt()
-    tilt = tilt._replace(bend=np.array([[3.0, -1.0], [-1.0, 5.0]]), reach=0.02)
+    rng = np.random.default_rng(0)
+    axes, (centres, weights) = (
+        rng.normal(0, 0.5, (3, 2 + tilt.matrix.size)),
+        rng.normal(size=(2, 9, 3)),
+    )
+    tilt = tilt._replace(axes=axes, centres=centres, weights=weights)
     position, form, x = exponent_error._thinned(job, draws)[0]
     step, matrix_step = 1e-6 * np.array([0.7, -1.2]), 1e-6 * form.matrix**2
     _, gradient, by_matrix = tilt.at(position, x, form.matrix)
