@@ -258,6 +258,8 @@ def test_all_options_together_survive_a_file_and_a_checkpoint(method, tmp_path):
 def test_every_model_takes_censored_and_dry_values(name, method):
     data = with_zeros(simulate_stations(sites=3, years=24), 32.0)
     options = {"censor": early(data, 33.5), "zeros": "dry", "method": method}
-    fit = quick_fit(data, model_from_name(name), chains=1, warmup=20, draws=3, **options)
+    # The level's posterior reaches 47, and a joint chain needs many draws to show its median.
+    options |= {"warmup": 60, "draws": 100} if method == "joint" else {"warmup": 20, "draws": 3}
+    fit = quick_fit(data, model_from_name(name), chains=1, **options)
     assert np.isfinite(fit.sample_stats["lp"]).all()
     assert (abs(fit.return_levels(20)["return_level"] - 37) < 4).all()
